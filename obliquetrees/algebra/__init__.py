@@ -1,0 +1,1 @@
+"""Operations that turn trees into one tree."""

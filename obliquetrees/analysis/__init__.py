@@ -1,0 +1,1 @@
+"""Where trees differ, embeddings, clusters and smaller forests."""

@@ -1,0 +1,1 @@
+"""Hyperplanes, polytopes, domains, linear programs and volumes. Knows nothing of trees."""

@@ -1,0 +1,1 @@
+"""Measures, the integrators, and the statistics that front them."""

@@ -1,0 +1,1 @@
+"""Trees and forests as functions on a domain."""

@@ -1,0 +1,123 @@
+"""Weighted sums of trees at points, in extra precision so that differences do not cancel."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from obliquetrees.errors import DomainError, InputError
+from obliquetrees.trees.leaf_functions import leaf_outputs
+from obliquetrees.trees.routing_kernels import add_slopes, add_values, route
+
+if TYPE_CHECKING:
+    from obliquetrees.trees.tree import Tree
+
+
+class Batch(NamedTuple):
+    """Encoded points as the kernels want them."""
+
+    columns: np.ndarray  # (features, points)
+    magnitudes: np.ndarray  # a bound on each feature's absolute value
+
+    @classmethod
+    def of(cls, points: np.ndarray) -> Batch:
+        columns = np.array(points.T, dtype=float, order="C")
+        return cls(columns, np.fmax.reduce(np.abs(columns), axis=1, initial=0.0))
+
+    @property
+    def size(self) -> int:
+        return self.columns.shape[1]
+
+
+def batch_size(n_features: int, n_outputs: int = 1) -> int:
+    """Enough points to share the cost of visiting nodes, in a bounded amount of memory."""
+    return max(16, min(2**14, 2**21 // max(n_features, n_outputs)))
+
+
+def reached_leaves(tree: Tree, batch: Batch) -> np.ndarray:
+    """The row in `tree.leaf_arrays` that each point reaches."""
+    nodes, reached = tree.node_arrays, np.empty(batch.size, np.uint32)
+    stuck = route(nodes, tree.leaf_rows, batch.columns, batch.magnitudes, reached)
+    if stuck >= 0:
+        used = nodes.features[nodes.start[stuck] : nodes.start[stuck + 1]]
+        feature = used[np.isnan(batch.columns[used]).any(axis=1)][0]
+        raise DomainError(
+            f"X has a missing value in feature {tree.domain.name(feature)!r}, and node {stuck} "
+            "has no rule for one"
+        )
+    return reached
+
+
+class RunningSum:
+    """A double-double sum of leaf values, of shape (outputs, points)."""
+
+    def __init__(self, n_outputs: int, n_points: int) -> None:
+        self.high, self.low = np.zeros((2, n_outputs, n_points))
+
+    def add_constant(self, value: np.ndarray, weight: float = 1.0) -> None:
+        if value.any():
+            row = np.array(value, dtype=float, ndmin=2)
+            self._add_rows(weight, row, np.zeros(self.high.shape[1], np.uint32))
+
+    def add_tree(self, tree: Tree, weight: float, reached: np.ndarray, columns: np.ndarray) -> None:
+        values, slopes, _, functions = tree.leaf_arrays
+        if slopes is not None and np.isnan(columns).any():
+            self._add_with_gaps(tree, weight, reached, columns)
+            return
+        add_values(self.high, self.low, weight, values, reached)
+        if slopes is not None:
+            add_slopes(self.high, self.low, weight, slopes, reached, columns)
+        if functions is not None:
+            self._add_functions(tree, weight, reached, columns)
+
+    def _add_rows(self, weight: float, rows: np.ndarray, chosen: np.ndarray | None = None) -> None:
+        rows = np.ascontiguousarray(rows)
+        rows.flags.writeable = False  # the same type as a tree's values, so it compiles once
+        chosen = np.arange(len(rows), dtype=np.uint32) if chosen is None else chosen
+        add_values(self.high, self.low, weight, rows, chosen)
+
+    def _add_with_gaps(
+        self, tree: Tree, weight: float, reached: np.ndarray, columns: np.ndarray
+    ) -> None:
+        values, slopes, fallbacks, functions = tree.leaf_arrays
+        assert slopes is not None
+        own = RunningSum(*self.high.shape)
+        add_values(own.high, own.low, 1.0, values, reached)
+        add_slopes(own.high, own.low, 1.0, slopes, reached, columns)
+        result = (own.high + own.low).T
+        gaps = np.isnan(result).any(axis=1)
+        result[gaps] = np.nan if fallbacks is None else fallbacks[reached[gaps]]
+        if np.isnan(result).any():
+            raise DomainError("X has a missing value that the slope of an affine leaf needs")
+        self._add_rows(weight, result)
+        if functions is not None:
+            self._add_functions(tree, weight, reached, columns)
+
+    def _add_functions(
+        self, tree: Tree, weight: float, reached: np.ndarray, columns: np.ndarray
+    ) -> None:
+        functions = tree.leaf_arrays.functions
+        assert functions is not None
+        result, order = np.zeros(self.high.shape[::-1]), np.argsort(reached, kind="stable")
+        for points in np.split(order, np.flatnonzero(np.diff(reached[order])) + 1):
+            if len(points) and (function := functions[reached[points[0]]]) is not None:
+                result[points] = leaf_outputs(function, columns.T[points], result.shape[1])
+        self._add_rows(weight, result)
+
+    def total(self) -> np.ndarray:
+        total = self.high + self.low
+        if not np.isfinite(total).all():
+            raise InputError("the values of the model overflow a float")
+        return total
+
+
+def weighted_sum(
+    terms: Iterable[tuple[Tree, float]], intercept: np.ndarray, batch: Batch
+) -> RunningSum:
+    result = RunningSum(len(intercept), batch.size)
+    result.add_constant(intercept)
+    for tree, weight in terms:
+        result.add_tree(tree, weight, reached_leaves(tree, batch), batch.columns)
+    return result

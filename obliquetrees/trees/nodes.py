@@ -1,0 +1,87 @@
+"""The pieces from which a tree is written by hand."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from obliquetrees.errors import InputError
+from obliquetrees.geometry.hyperplane import Hyperplane
+from obliquetrees.runtime.checks import as_list, finite_array, instance_of, one_of
+
+
+class Leaf:
+    """A terminal node: a number, a vector, a class label as text, or a function.
+
+    With a `slope` the leaf is `value + slope . x`, and a vector value takes one row of slopes for
+    each output. A function takes encoded points of shape `(n, features)` and returns shape `(n,)`
+    or `(n, outputs)`.
+
+    >>> Leaf(1.0, slope=[2, 0])
+    Leaf(1.0, slope=[2.0, 0.0])
+    >>> Leaf("setosa")
+    Leaf('setosa')
+    """
+
+    def __init__(self, value: Any, slope: ArrayLike | None = None) -> None:
+        self.value: Any = value
+        self.slope = None if slope is None else finite_array(slope, "slope", ndim=(1, 2))
+        if callable(value) or isinstance(value, str):
+            if slope is not None:
+                raise InputError("slope goes with a number or a vector, not a label or a function")
+            return
+        numbers = finite_array(value, "value", ndim=(0, 1))
+        if not numbers.size:
+            raise InputError("value must have at least one entry")
+        if self.slope is not None and self.slope.shape[:-1] != numbers.shape:
+            raise InputError(
+                f"slope needs one row for each output: value has shape {numbers.shape} and slope "
+                f"has {self.slope.shape}"
+            )
+        self.value = numbers if numbers.ndim else float(numbers)
+
+    def __repr__(self) -> str:
+        value = self.value.tolist() if hasattr(self.value, "tolist") else self.value
+        slope = "" if self.slope is None else f", slope={self.slope.tolist()}"
+        return f"Leaf({value!r}{slope})"
+
+
+class CategorySet:
+    """A rule that sends these `levels` of a discrete feature left, and the others right.
+
+    >>> CategorySet("colour", ["red", "blue"])
+    CategorySet('colour', ['red', 'blue'])
+    """
+
+    def __init__(self, feature: int | str, levels: Iterable[Any]) -> None:
+        self.feature = feature
+        self.levels = tuple(as_list(levels, "levels"))
+
+    def __repr__(self) -> str:
+        return f"CategorySet({self.feature!r}, {list(self.levels)})"
+
+
+class Split:
+    """An internal node. `missing` is the side, "left" or "right", for a missing value.
+
+    >>> Split(Hyperplane([1, 1], 1), Leaf(0.0), Leaf(1.0))
+    Split(Hyperplane([1., 1.], 1.0), ...)
+    """
+
+    def __init__(
+        self,
+        rule: Hyperplane | CategorySet,
+        left: Split | Leaf,
+        right: Split | Leaf,
+        missing: str | None = None,
+    ) -> None:
+        instance_of(rule, "rule", Hyperplane, CategorySet)
+        instance_of(left, "left", Split, Leaf)
+        instance_of(right, "right", Split, Leaf)
+        self.rule, self.left, self.right = rule, left, right
+        self.missing = None if missing is None else one_of(missing, "missing", ("left", "right"))
+
+    def __repr__(self) -> str:
+        return f"Split({self.rule!r}, ...)"

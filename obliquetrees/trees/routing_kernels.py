@@ -1,0 +1,187 @@
+"""Compiled routing of points to leaves, and sums of leaf values.
+
+Points are stored one feature to a row. A tree sorts all points at once, node by node, as
+quicksort does, so the inner loops have no branch to mispredict. A plane is evaluated in plain
+floats, and only the points within rounding of it, or with a missing value, take the exact test.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from obliquetrees.geometry.arithmetic import EPSILON, add_product, is_at_most
+from obliquetrees.runtime.compiler import kernel, lean_kernel, routine
+from obliquetrees.trees.arrays import (
+    CATEGORY,
+    LEAF,
+    MISSING_LEFT,
+    MISSING_RIGHT,
+    PLANE,
+    ZERO_BAND,
+    ZERO_IS_MISSING,
+    NodeArrays,
+)
+
+LEFT, RIGHT, UNDECIDED = 0, 1, 2
+
+
+@routine
+def side_of(nodes: NodeArrays, node: int, values: np.ndarray, scratch: np.ndarray) -> int:
+    """The side that a point takes. `values` has its value for each term, and may be changed."""
+    first, end, missing = nodes.start[node], nodes.start[node + 1], nodes.missing[node]
+    is_category = nodes.kind[node] == CATEGORY
+    for term in range(1 if is_category else end - first):
+        if np.isnan(values[term]):
+            values[term] = nodes.fills[first + term]
+        if np.isnan(values[term]) or (missing & ZERO_IS_MISSING and abs(values[term]) <= ZERO_BAND):
+            return (
+                LEFT if missing & MISSING_LEFT else RIGHT if missing & MISSING_RIGHT else UNDECIDED
+            )
+    if not is_category:
+        is_left = is_at_most(nodes.weights[first:end], values, nodes.threshold[node], scratch)
+        return LEFT if is_left else RIGHT
+    while end - first > 1:
+        middle = (first + end) // 2
+        if nodes.weights[middle] <= values[0]:
+            first = middle
+        else:
+            end = middle
+    return LEFT if nodes.weights[first] == values[0] else RIGHT
+
+
+@routine
+def _plane_excess(
+    nodes: NodeArrays,
+    node: int,
+    columns: np.ndarray,
+    magnitudes: np.ndarray,
+    points: np.ndarray,
+    excess: np.ndarray,
+) -> float:
+    """Fill in `weights . x - threshold`, and return a bound on its rounding error."""
+    first, end, threshold = nodes.start[node], nodes.start[node + 1], nodes.threshold[node]
+    if end == first + 1:
+        column, weight = columns[nodes.features[first]], nodes.weights[first]
+        for index in range(len(points)):
+            excess[index] = weight * column[points[index]] - threshold
+        if abs(weight) == 1.0:
+            return -1.0  # the sign of a single subtraction is always right
+    else:
+        for index in range(len(points)):
+            excess[index] = -threshold
+        for term in range(first, end, 2):
+            other = min(term + 1, end - 1)
+            column, other_column = columns[nodes.features[term]], columns[nodes.features[other]]
+            weight, other_weight = nodes.weights[term], nodes.weights[other] * (other > term)
+            for index in range(len(points)):
+                point = points[index]
+                excess[index] += weight * column[point] + other_weight * other_column[point]
+    size = abs(threshold)
+    for term in range(first, end):
+        size += abs(nodes.weights[term]) * magnitudes[nodes.features[term]]
+    return (end - first + 2) * EPSILON * size + 1e-300
+
+
+@kernel
+def route(
+    nodes: NodeArrays,
+    leaf_rows: np.ndarray,
+    columns: np.ndarray,
+    magnitudes: np.ndarray,
+    reached: np.ndarray,
+) -> int:
+    """Write each point's leaf row. Return -1, or a node with no rule for a missing value.
+
+    `magnitudes` bounds the absolute value of each feature.
+    """
+    count = columns.shape[1]
+    order, spare, excess = np.empty(count, np.uint32), np.empty(count, np.uint32), np.empty(count)
+    for point in range(count):
+        order[point] = point
+    values, scratch = np.empty(len(columns) + 1), np.empty(2 * len(columns) + 1)
+    waiting = np.empty((count + 1, 3), np.int64)  # node, first point, end; never an empty range
+    waiting[0, 0], waiting[0, 1], waiting[0, 2] = 0, 0, count
+    depth = 1
+    while depth:
+        depth -= 1
+        node, first, end = waiting[depth, 0], waiting[depth, 1], waiting[depth, 2]
+        points = order[first:end]
+        if nodes.kind[node] == LEAF:
+            for index in range(len(points)):
+                reached[points[index]] = leaf_rows[node]
+            continue
+        rounding = np.inf
+        if nodes.kind[node] == PLANE and not nodes.missing[node] & ZERO_IS_MISSING:
+            rounding = _plane_excess(nodes, node, columns, magnitudes, points, excess)
+        unsure = 0
+        for index in range(len(points)):
+            unsure += not abs(excess[index]) > rounding
+        for index in range(len(points) if unsure else 0):
+            if not abs(excess[index]) > rounding:
+                start = nodes.start[node]
+                for term in range(
+                    1 if nodes.kind[node] == CATEGORY else nodes.start[node + 1] - start
+                ):
+                    values[term] = columns[nodes.features[start + term], points[index]]
+                side = side_of(nodes, node, values, scratch)
+                if side == UNDECIDED:
+                    return node
+                excess[index] = side
+        middle = first + _partition(points, excess, spare)
+        for child, low, high in (
+            (nodes.right[node], middle, end),
+            (nodes.left[node], first, middle),
+        ):
+            waiting[depth, 0], waiting[depth, 1], waiting[depth, 2] = child, low, high
+            depth += high > low
+    return -1
+
+
+@routine
+def _partition(points: np.ndarray, excess: np.ndarray, spare: np.ndarray) -> int:
+    """Move the points with no excess to the front, and count them."""
+    lefts = rights = np.uint64(0)
+    for index in range(len(points)):
+        point, is_left = points[index], excess[index] <= 0.0
+        points[lefts] = spare[rights] = point
+        lefts += np.uint64(is_left)
+        rights += np.uint64(not is_left)
+    tail = points[lefts:]
+    for index in range(len(tail)):
+        tail[index] = spare[index]
+    return np.int64(lefts)
+
+
+@lean_kernel
+def add_values(
+    high: np.ndarray, low: np.ndarray, weight: float, values: np.ndarray, reached: np.ndarray
+) -> None:
+    """Add `weight * values[reached]` to double-double sums of shape (outputs, points)."""
+    for output in range(len(high)):
+        for point in range(len(reached)):
+            high[output, point], low[output, point] = add_product(
+                high[output, point], low[output, point], weight, values[reached[point], output]
+            )
+
+
+@lean_kernel
+def add_slopes(
+    high: np.ndarray,
+    low: np.ndarray,
+    weight: float,
+    slopes: np.ndarray,
+    reached: np.ndarray,
+    columns: np.ndarray,
+) -> None:
+    """Add `weight * slopes[reached] . x` likewise. A missing value that matters gives NaN."""
+    for output in range(len(high)):
+        for point in range(len(reached)):
+            slope, upper, lower = slopes[reached[point], output], 0.0, 0.0
+            for feature in range(len(slope)):
+                if slope[feature] != 0.0:
+                    upper, lower = add_product(
+                        upper, lower, slope[feature], columns[feature, point]
+                    )
+            high[output, point], low[output, point] = add_product(
+                high[output, point], low[output, point] + weight * lower, weight, upper
+            )
