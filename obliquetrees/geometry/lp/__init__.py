@@ -1,0 +1,1 @@
+"""Linear programs: the solvers, exact arithmetic, and checked tests of emptiness."""
