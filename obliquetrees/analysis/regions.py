@@ -1,0 +1,234 @@
+"""Where two trees differ."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from obliquetrees.analysis.conditions import Condition, needed
+from obliquetrees.analysis.phrasing import rule_text
+from obliquetrees.errors import TooLargeError
+from obliquetrees.estimate import Estimate, EstimateArray
+from obliquetrees.geometry.domain import Domain
+from obliquetrees.runtime.checks import whole_number
+from obliquetrees.runtime.progress import Progress
+from obliquetrees.trees.alignment import check_model
+from obliquetrees.trees.arrays import ZERO_BAND, ZERO_IS_MISSING
+from obliquetrees.trees.model import Model
+from obliquetrees.trees.regions import LeafRegion, region_of
+from obliquetrees.trees.tree import Tree
+
+if TYPE_CHECKING:
+    from obliquetrees.geometry.region import Region
+    from obliquetrees.statistics.partition import SharedCells
+
+MAX_FOREST_LEAVES = 20_000
+
+
+class _Source:
+    """What the regions of one result share: the trees' leaves, and the measure's own points."""
+
+    def __init__(self, trees: Sequence[Tree], points: np.ndarray) -> None:
+        self.trees, self.domain, self.points = trees, trees[0].domain, points
+
+    @cached_property
+    def leaves(self) -> list[list[LeafRegion]]:
+        return [tree.leaves() for tree in self.trees]
+
+    @cached_property
+    def strays(self) -> np.ndarray:
+        """The points about which the geometry of the domain says nothing."""
+        unusual = ~self.domain.contains(self.points)
+        for nodes in (tree.node_arrays for tree in self.trees):
+            features = np.unique(
+                nodes.features[nodes.start[:-1][nodes.missing & ZERO_IS_MISSING > 0]]
+            )
+            unusual |= (np.abs(self.points[:, features]) <= ZERO_BAND).any(axis=1)
+        return self.points[unusual]
+
+
+class Difference:
+    """A region in which each tree has one leaf, and the two leaves differ.
+
+    `values` holds the value of each tree, which is its mean over the region if it varies there.
+    `probability` is the measure of the region, and `share` is its part of the squared distance.
+    """
+
+    def __init__(
+        self,
+        source: _Source,
+        rows: Iterable[int],
+        probability: Estimate,
+        values: tuple[Any, Any],
+        share: Estimate,
+    ) -> None:
+        self._source, self._rows = source, tuple(rows)
+        self.probability, self.values, self.share = probability, values, share
+
+    def _all_conditions(self) -> list[Condition]:
+        pairs = zip(self._source.leaves, self._rows, strict=True)
+        return [Condition(step) for leaves, row in pairs for step in leaves[row].steps()]
+
+    @cached_property
+    def _conditions(self) -> list[Condition]:
+        return needed(self._source.domain, self._all_conditions(), self._source.strays)
+
+    @cached_property
+    def rule(self) -> str:
+        """The region in feature names, without the conditions that the others imply."""
+        return rule_text(self._source.domain, self._conditions, self._source.points)
+
+    @cached_property
+    def region(self) -> Region:
+        """The points of the domain that meet the rule, as a polytope."""
+        return region_of(self._source.domain, [one.step for one in self._conditions])
+
+    def contains(self, X: Any) -> np.ndarray:
+        """Whether each row reaches both leaves. It may have gaps, or lie outside the domain."""
+        points = self._source.domain.encode(X)
+        inside = np.ones(len(points), dtype=bool)
+        for condition in self._all_conditions():
+            inside &= condition.holds(points)
+        return inside
+
+    def _figures(self) -> tuple[str, str, str]:
+        values = " vs ".join(_value_text(value, self.values) for value in self.values)
+        return _estimate_text(self.share), _estimate_text(self.probability), values
+
+    def __repr__(self) -> str:
+        share, probability, values = self._figures()
+        rule = self.rule if len(self.rule) <= 100 else self.rule[:97] + "..."
+        return f"Difference({rule!r}, share={share}, probability={probability}, values={values})"
+
+
+class Differences(list[Difference]):
+    """A list of regions, largest share first. It prints as a table.
+
+    `n_regions` counts all the regions that were found to differ, listed or not. `exact` and
+    `method` say how they were weighed.
+    """
+
+    n_regions: int
+    exact: bool
+    method: str
+
+    def __repr__(self) -> str:
+        share = sum(region.share for region in self)
+        return (
+            f"Differences(regions={len(self)} of {self.n_regions}, share={share:.3g}, "
+            f"method={self.method!r})"
+        )
+
+    def __str__(self) -> str:
+        if not self.n_regions:
+            unsure = "no sampled point showed a difference, but a small region may differ"
+            return "no region differs" if self.exact else unsure
+        rows = [("share", "probability", "values", "rule")]
+        rows += [(*region._figures(), region.rule) for region in self]
+        widths = [max(len(row[column]) for row in rows) for column in range(3)]
+        return "\n".join("  ".join([*map(str.ljust, row, widths), row[3]]) for row in rows)
+
+
+def differences(
+    a: Model,
+    b: Model,
+    top: int | None = 10,
+    measure: Any = None,
+    method: str = "auto",
+    samples: int | None = None,
+    rtol: float | None = None,
+    seed: int = 0,
+    n_jobs: int | None = None,
+    progress: Progress = None,
+) -> Differences:
+    """The `top` regions that add most to the squared distance of two trees, largest first.
+
+    Each has a `rule`, a `region`, a `probability`, both `values` and a `share`. With `top=None`
+    all are listed, and their shares sum to 1. A small forest is first made into one tree. The
+    other arguments are those of `distance`.
+
+    >>> import obliquetrees as obt
+    >>> square = obt.Domain([0, 0], [1, 1], names=["x", "y"])
+    >>> a = obt.Tree(square, obt.Split(obt.Hyperplane([1, 1], 1), obt.Leaf(0), obt.Leaf(2)))
+    >>> b = obt.Tree(square, obt.Split(obt.Hyperplane([1, 1], 0.5), obt.Leaf(1), obt.Leaf(2)))
+    >>> print(obt.differences(a, b))
+    share   probability  values  rule
+    0.9231  0.375        0 vs 2  x + y <= 1 and x + y > 0.5
+    0.07692 0.125        0 vs 1  x + y <= 0.5
+    >>> len(obt.differences(a, a))
+    0
+    """
+    from obliquetrees.statistics.partition import shared_cells
+
+    top = None if top is None else whole_number(top, "top")
+    first, second = _as_tree(a, "a"), _as_tree(b, "b")
+    cells = shared_cells(first, second, measure, method, samples, rtol, seed, n_jobs, progress)
+    contributions = np.asarray(cells.contribution)
+    order = np.argsort(-contributions, kind="stable")[: np.count_nonzero(contributions > 0)]
+    result = Differences()
+    result.n_regions = len(order)
+    result.exact, result.method = cells.contribution.exact, cells.contribution.method
+    if len(order):
+        source = _Source(cells.trees, _own_points(measure, cells.trees[0].domain))
+        shares, is_vector = _shares(cells), bool(cells.trees[0].outputs.shape)
+        for cell in order[:top].tolist():
+            one, other = (
+                cells.values[cell].copy() if is_vector else cells.values[cell, :, 0].tolist()
+            )
+            rows = cells.leaves[cell].tolist()
+            result.append(
+                Difference(source, rows, cells.probability[cell], (one, other), shares[cell])
+            )
+    return result
+
+
+def _own_points(measure: Any, domain: Domain) -> np.ndarray:
+    return np.zeros((0, domain.n_features))
+
+
+def _as_tree(model: Model, name: str) -> Tree:
+    check_model(model, name)
+    if isinstance(model, Tree):
+        return model
+    from obliquetrees.algebra.affine import to_tree
+
+    try:
+        return to_tree(model, max_leaves=MAX_FOREST_LEAVES)
+    except TooLargeError:
+        raise TooLargeError(
+            f"{name} is a forest with more than {MAX_FOREST_LEAVES:,} regions, too many to list. "
+            "Compare single trees, such as the medoids from cluster, or a few from compress; "
+            "distance and plot.comparison take whole forests"
+        ) from None
+
+
+def _shares(cells: SharedCells) -> EstimateArray:
+    """Each contribution over their sum, with the standard error of a ratio."""
+    contribution = cells.contribution
+    total = np.asarray(contribution).sum()
+    shares = np.asarray(contribution) / total
+    if contribution.exact:
+        return EstimateArray(shares, method=contribution.method)
+    # The cells compete for the same points. In a ratio that cancels, and each cell counts with
+    # its uncentred second moment, which is at most its variance over (1 - probability).
+    probability = np.asarray(cells.probability) / max(1.0, np.asarray(cells.probability).sum())
+    moments = (contribution.stderr / total) ** 2 / np.maximum(1 - probability, 1e-12) * (shares > 0)
+    unseen = moments.sum() ** 2  # one more point could fall in a cell that none has reached
+    variances = (1 - shares) ** 2 * moments + shares**2 * (moments.sum() - moments + unseen)
+    return EstimateArray(shares, np.sqrt(variances), exact=False, method=contribution.method)
+
+
+def _estimate_text(estimate: Estimate) -> str:
+    return f"{estimate:.4g}" + ("" if estimate.exact else f" +/- {estimate.stderr:.2g}")
+
+
+def _value_text(value: Any, both: tuple[Any, Any]) -> str:
+    """Four digits, or as many as it takes to show two digits of the difference."""
+    gap, size = np.abs(np.subtract(*both)).max(), np.abs(both).max()
+    digits = int(np.clip(np.log10(size) - np.log10(gap) + 3, 4, 17)) if gap else 4
+    entries = [f"{entry:.{digits}g}" for entry in np.atleast_1d(value)]
+    listed = ", ".join(entries if len(entries) <= 10 else [*entries[:8], "..."])
+    return f"[{listed}]" if np.ndim(value) else listed

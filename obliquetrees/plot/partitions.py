@@ -1,0 +1,210 @@
+"""Trees and forests as maps of two features."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from obliquetrees.errors import InputError
+from obliquetrees.plot import style
+from obliquetrees.plot.colouring import Colouring, difference_colouring, value_colouring
+from obliquetrees.plot.slices import Polygon, Slice
+from obliquetrees.plot.viewpoint import chosen_slice, fixed_text
+from obliquetrees.runtime.checks import as_list, brief
+from obliquetrees.trees.alignment import aligned, check_model
+from obliquetrees.trees.model import Model
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PIXELS = 400  # along each axis
+_MOST_OUTLINES = 3000  # more would hide the colours
+
+
+class _Map(NamedTuple):
+    """A model on a slice. `values` has a row for each polygon, or else is a grid of pixels."""
+
+    polygons: list[Polygon]
+    values: np.ndarray
+
+
+def partition(
+    model: Model,
+    features: Any = None,
+    at: Any = None,
+    output: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the leaves of a tree or a forest as polygons, coloured by value or by class.
+
+    `features` names the two axes. The default is the two that weigh most in the top splits.
+    `at` fixes the others, as a dictionary or one row of data; the default is the domain's centre.
+    `output` picks one class, or one position of a vector, to show on a colour bar.
+
+    >>> import obliquetrees as obt
+    >>> from matplotlib.figure import Figure
+    >>> cube = obt.Domain([0, 0, 0], [1, 1, 1], names=["x", "y", "z"])
+    >>> tree = obt.Tree(cube, obt.Split(obt.Hyperplane([1, 1, 1], 1), obt.Leaf(0), obt.Leaf(1)))
+    >>> ax = obt.plot.partition(tree, ["x", "y"], at={"z": 0.25}, ax=Figure().add_subplot())
+    >>> ax.get_title()
+    'at z = 0.25'
+    """
+    check_model(model, "model")
+    view = chosen_slice([model], features, at)
+    drawn = _map_of(view, model)
+    colouring = value_colouring(model.outputs, output, [drawn.values])
+    ax = style.axes_or_new(ax)
+    _fill(ax, view, drawn, colouring)
+    _frame(ax, view)
+    ax.set_title(style.shortened(fixed_text(view), 70), fontsize="small", **style.LITERAL)
+    colouring.add_key([ax])
+    return ax
+
+
+def comparison(
+    a: Model,
+    b: Model,
+    features: Any = None,
+    at: Any = None,
+    output: Any = None,
+    names: Sequence[str] = ("a", "b"),
+    ax: Any = None,
+) -> Any:
+    """Draw two models on one colour scale, the overlay of their leaves, and `a - b`.
+
+    `ax` is one axes, whose place the four panels take, or a list of four. `names` titles the two
+    models. The other arguments are those of `partition`.
+
+    >>> import obliquetrees as obt
+    >>> from matplotlib.figure import Figure
+    >>> square = obt.Domain([0, 0], [1, 1])
+    >>> a = obt.Tree(square, obt.Split(obt.Hyperplane([1, 1], 1), obt.Leaf(0), obt.Leaf(1)))
+    >>> panels = obt.plot.comparison(a, a + 1, names=["old", "new"], ax=Figure().subplots(1, 4))
+    >>> [panel.get_title() for panel in panels]
+    ['old', 'new', 'overlay', 'old minus new']
+    """
+    check_model(a, "a")
+    check_model(b, "b")
+    titles = [style.shortened(name, 28) for name in as_list(names, "names")]
+    if len(titles) != 2:
+        raise InputError(f"names must be two names, one for each model, not {brief(names)}")
+    a, b = aligned([a, b])
+    view = chosen_slice([a, b], features, at)
+    first, second, gap = (_map_of(view, model) for model in (a, b, a - b))
+    shared = value_colouring(a.outputs, output, [first.values, second.values])
+    signed = difference_colouring(a.outputs, output, gap.values)
+    ax, panels = _four_panels(ax)
+    _fill(panels[0], view, first, shared)
+    _fill(panels[1], view, second, shared)
+    _overlay(panels[2], view, [first, second], titles)
+    _fill(panels[3], view, gap, signed)
+    captions = *titles, "overlay", " minus ".join(style.shortened(name, 18) for name in titles)
+    for panel, caption in zip(panels, captions, strict=True):
+        _frame(panel, view)
+        panel.set_title(caption, fontsize="medium", **style.LITERAL)
+    shared.add_key(panels[1:2])
+    signed.add_key(panels[3:])
+    if note := fixed_text(view):
+        _footnote(panels[2], note)
+    return ax
+
+
+def _four_panels(ax: Any) -> tuple[Any, list[Axes]]:
+    """What to return, and the axes to draw on."""
+    if isinstance(ax, (list, tuple, np.ndarray)):
+        panels = list(np.ravel(np.array(ax, dtype=object)))
+        if len(panels) != 4:
+            raise InputError(f"ax must be one axes or four, not {len(panels)}")
+        return ax, [style.axes_or_new(panel) for panel in panels]
+    ax = style.axes_or_new(ax, size=(8.6, 7.2))
+    ax.set_axis_off()
+    place = ax.get_subplotspec()
+    if place is None:
+        corners = (0, 0.58), (0.58, 0.58), (0, 0), (0.58, 0)
+        return ax, [ax.inset_axes((*corner, 0.42, 0.42)) for corner in corners]
+    is_managed = ax.get_figure(root=True).get_constrained_layout()
+    grid = place.subgridspec(2, 2, **({} if is_managed else {"wspace": 0.4, "hspace": 0.5}))
+    return ax, [ax.figure.add_subplot(grid[index]) for index in range(4)]
+
+
+def _map_of(view: Slice, model: Model) -> _Map:
+    cells, leaves = view.cells(model), [tree.leaf_arrays for tree in model.terms().trees]
+    if cells and all(one.slopes is None and one.functions is None for one in leaves):
+        return _Map(*cells)
+    return _Map(cells.polygons if cells else [], view.pixels(model, _PIXELS))
+
+
+def _polygons(ax: Axes, polygons: list[Polygon], **options: Any) -> None:
+    collection = style.library("collections").PolyCollection(polygons, **options)
+    ax.add_collection(collection, autolim=False)
+
+
+def _fill(ax: Axes, view: Slice, drawn: _Map, colouring: Colouring) -> None:
+    paint, count = colouring.paint(drawn.values), len(drawn.polygons)
+    edges = {"edgecolors": style.INK, "linewidths": min(0.6, 6 / max(count, 1) ** 0.5)}
+    if drawn.values.ndim == 3:
+        ax.imshow(
+            paint,
+            extent=(*view.limits[0], *view.limits[1]),
+            origin="lower",
+            aspect="auto",
+            interpolation="nearest",
+            **colouring.options,
+        )
+        if 0 < count <= _MOST_OUTLINES:
+            _polygons(ax, drawn.polygons, facecolors="none", **edges)
+        return
+    if count > _MOST_OUTLINES:
+        edges = {"edgecolors": "face", "linewidths": 0.3}  # closes the seams between polygons
+    faces = {"array": paint} if paint.ndim == 1 else {"facecolors": paint}
+    _polygons(ax, drawn.polygons, **faces, **edges, **colouring.options)
+
+
+def _overlay(ax: Axes, view: Slice, maps: Sequence[_Map], titles: Sequence[str]) -> None:
+    """Both sets of outlines. The first is wider, so a line that they share shows both."""
+    handles, labels = [], []
+    for drawn, title, colour, width in zip(
+        maps, titles, (style.ORANGE, style.BLUE), (2.2, 1.0), strict=True
+    ):
+        count = len(drawn.polygons)
+        if 0 < count <= _MOST_OUTLINES:
+            thin = width * min(1.0, 8 / count**0.5)
+            _polygons(ax, drawn.polygons, facecolors="none", edgecolors=colour, linewidths=thin)
+        else:
+            title += ": too many cells to outline"
+        handles.append(style.library("lines").Line2D([], [], color=colour, linewidth=width))
+        labels.append(title)
+    legend = ax.legend(handles, ["a", "b"], loc="upper right", fontsize="small", framealpha=0.9)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=label, **style.LITERAL)
+
+
+def _frame(ax: Axes, view: Slice) -> None:
+    domain = view.domain
+    for axis, feature in zip((ax.xaxis, ax.yaxis), view.features, strict=False):
+        axis.set_label_text(style.shortened(domain.name(feature)), **style.LITERAL)
+        if feature in domain.levels:
+            levels = [f"{x:g}" if isinstance(x, float) else x for x in domain.levels[feature]]
+            is_crowded = axis is ax.xaxis and sum(len(str(x)) + 2 for x in levels[:12]) > 40
+            slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+            style.label_ticks(axis, levels, 12, **slant)
+    if len(view.features) == 1:
+        ax.set_yticks([])
+    ax.set(xlim=view.limits[0], ylim=view.limits[1])
+    ax.grid(False)
+
+
+def _footnote(ax: Axes, note: str) -> None:
+    ax.annotate(
+        style.shortened(note, 60),
+        xy=(0.5, 0),
+        xycoords=ax.xaxis.label,
+        xytext=(0, -4),
+        textcoords="offset points",
+        ha="center",
+        va="top",
+        fontsize="small",
+        **style.LITERAL,
+    )
