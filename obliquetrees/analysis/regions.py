@@ -13,7 +13,7 @@ from obliquetrees.analysis.phrasing import rule_text
 from obliquetrees.errors import TooLargeError
 from obliquetrees.estimate import Estimate, EstimateArray
 from obliquetrees.geometry.domain import Domain
-from obliquetrees.runtime.checks import whole_number
+from obliquetrees.runtime.checks import brief, whole_number
 from obliquetrees.runtime.progress import Progress
 from obliquetrees.trees.alignment import check_model
 from obliquetrees.trees.arrays import ZERO_BAND, ZERO_IS_MISSING
@@ -108,12 +108,13 @@ class Differences(list[Difference]):
     """A list of regions, largest share first. It prints as a table.
 
     `n_regions` counts all the regions that were found to differ, listed or not. `exact` and
-    `method` say how they were weighed.
+    `method` say how they were weighed, and `classes` labels the entries of their values.
     """
 
     n_regions: int
     exact: bool
     method: str
+    classes: tuple[Any, ...] | None
 
     def __repr__(self) -> str:
         share = sum(region.share for region in self)
@@ -126,7 +127,8 @@ class Differences(list[Difference]):
         if not self.n_regions:
             unsure = "no sampled point showed a difference, but a small region may differ"
             return "no region differs" if self.exact else unsure
-        rows = [("share", "probability", "values", "rule")]
+        heading = f"values of {brief(list(self.classes))}" if self.classes else "values"
+        rows = [("share", "probability", heading, "rule")]
         rows += [(*region._figures(), region.rule) for region in self]
         widths = [max(len(row[column]) for row in rows) for column in range(3)]
         return "\n".join("  ".join([*map(str.ljust, row, widths), row[3]]) for row in rows)
@@ -155,9 +157,9 @@ def differences(
     >>> a = obt.Tree(square, obt.Split(obt.Hyperplane([1, 1], 1), obt.Leaf(0), obt.Leaf(2)))
     >>> b = obt.Tree(square, obt.Split(obt.Hyperplane([1, 1], 0.5), obt.Leaf(1), obt.Leaf(2)))
     >>> print(obt.differences(a, b))
-    share   probability  values  rule
-    0.9231  0.375        0 vs 2  x + y <= 1 and x + y > 0.5
-    0.07692 0.125        0 vs 1  x + y <= 0.5
+    share    probability  values  rule
+    0.9231   0.375        0 vs 2  x + y <= 1 and x + y > 0.5
+    0.07692  0.125        0 vs 1  x + y <= 0.5
     >>> len(obt.differences(a, a))
     0
     """
@@ -169,7 +171,7 @@ def differences(
     contributions = np.asarray(cells.contribution)
     order = np.argsort(-contributions, kind="stable")[: np.count_nonzero(contributions > 0)]
     result = Differences()
-    result.n_regions = len(order)
+    result.n_regions, result.classes = len(order), cells.trees[0].classes
     result.exact, result.method = cells.contribution.exact, cells.contribution.method
     if len(order):
         source = _Source(cells.trees, _own_points(measure, cells.trees[0].domain))

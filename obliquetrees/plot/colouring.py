@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 class Scale:
-    """One number for each place, on a colour bar that spans all of `samples`."""
+    """One number for each place, on a colour bar that spans `samples` and `covering`."""
 
     def __init__(
         self,
@@ -27,9 +27,11 @@ class Scale:
         label: str,
         colours: str = style.SEQUENTIAL,
         from_zero: bool = False,
+        covering: tuple[float, ...] = (),
     ) -> None:
-        self.number, self.label = number, label
-        numbers = np.concatenate([number(values).ravel() for values in samples])
+        self.paint, self.label = number, label
+        self.edge_colour = "white" if colours == style.SEQUENTIAL else style.INK
+        numbers = np.concatenate([covering, *(number(values).ravel() for values in samples)])
         numbers = numbers[~np.isnan(numbers)]
         low, high = (numbers.min(), numbers.max()) if len(numbers) else (0.0, 0.0)
         if from_zero:
@@ -40,9 +42,6 @@ class Scale:
             low, high = low - margin, high + margin
         self.options = {"cmap": colours, "norm": style.library("colors").Normalize(low, high)}
 
-    def paint(self, values: np.ndarray) -> np.ndarray:
-        return self.number(values)
-
     def add_key(self, axes: Sequence[Axes]) -> None:
         style.add_colour_bar(axes, style.library("cm").ScalarMappable(**self.options), self.label)
 
@@ -50,22 +49,26 @@ class Scale:
 class ClassColours:
     """The colour of the predicted class, paler where its probability is lower."""
 
-    def __init__(self, outputs: Outputs) -> None:
+    edge_colour = style.INK
+
+    def __init__(self, outputs: Outputs, samples: Sequence[np.ndarray]) -> None:
         self.outputs, self.colours = outputs, style.distinct_colours(outputs.width)
+        is_unsure = any((values.max(axis=-1) < 0.99).any() for values in samples)
+        self.is_shaded = is_unsure and outputs.kind == "probability" and outputs.width > 1
         self.options: dict[str, Any] = {}
 
     def paint(self, values: np.ndarray) -> np.ndarray:
         """Red, green, blue and opacity on the last axis."""
         known, chance = np.nan_to_num(values), 1 / self.outputs.width
         strength = np.ones(values.shape[:-1])
-        if self.outputs.kind == "probability" and chance < 1:
+        if self.is_shaded:
             strength = 0.25 + 0.75 * np.clip((known.max(axis=-1) - chance) / (1 - chance), 0, 1)
         colours = 1 - strength[..., None] * (1 - self.colours[known.argmax(axis=-1)])
         return np.concatenate([colours, ~np.isnan(values[..., :1])], axis=-1)
 
     def add_key(self, axes: Sequence[Axes]) -> None:
         patches = [style.library("patches").Patch(color=colour) for colour in self.colours]
-        title = "class\n(paler: less sure)" if self.outputs.kind == "probability" else "class"
+        title = "class\n(paler: less sure)" if self.is_shaded else "class"
         style.add_legend(axes[-1], patches, [str(c) for c in self.outputs.classes or ()], title)
 
 
@@ -76,9 +79,18 @@ def value_colouring(outputs: Outputs, output: Any, samples: Sequence[np.ndarray]
     """Colours for the values of models."""
     has_one_target = outputs.classes and not isinstance(outputs.classes[0], tuple)
     if output is None and outputs.shape and has_one_target:
-        return ClassColours(outputs)
+        return ClassColours(outputs, samples)
+    is_unlabelled = outputs.width > 1 and not outputs.classes
+    if output is None and is_unlabelled and all(map(_are_probabilities, samples)):
+        numbered = Outputs(outputs.shape, "probability", tuple(range(outputs.width)))
+        return ClassColours(numbered, samples)
     column = 0 if output is None else output_column(outputs, output)
-    return Scale(lambda values: values[..., column], samples, _output_name(outputs, column))
+    label, covering = _output_name(outputs, column), (0, 1) if outputs.kind == "probability" else ()
+    return Scale(lambda values: values[..., column], samples, label, covering=covering)
+
+
+def _are_probabilities(values: np.ndarray) -> bool:
+    return not ((values < 0).any() or (np.abs(values.sum(axis=-1) - 1) > 1e-5).any())
 
 
 def difference_colouring(outputs: Outputs, output: Any, sample: np.ndarray) -> Scale:

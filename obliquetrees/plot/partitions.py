@@ -143,7 +143,7 @@ def _polygons(ax: Axes, polygons: list[Polygon], **options: Any) -> None:
 
 def _fill(ax: Axes, view: Slice, drawn: _Map, colouring: Colouring) -> None:
     paint, count = colouring.paint(drawn.values), len(drawn.polygons)
-    edges = {"edgecolors": style.INK, "linewidths": min(0.6, 6 / max(count, 1) ** 0.5)}
+    edges = {"edgecolors": colouring.edge_colour, "linewidths": min(0.6, 6 / max(count, 1) ** 0.5)}
     if drawn.values.ndim == 3:
         ax.imshow(
             paint,
@@ -166,7 +166,7 @@ def _overlay(ax: Axes, view: Slice, maps: Sequence[_Map], titles: Sequence[str])
     """Both sets of outlines. The first is wider, so a line that they share shows both."""
     handles, labels = [], []
     for drawn, title, colour, width in zip(
-        maps, titles, (style.ORANGE, style.BLUE), (2.2, 1.0), strict=True
+        maps, titles, (style.ORANGE, style.BLUE), (1.9, 0.9), strict=True
     ):
         count = len(drawn.polygons)
         if 0 < count <= _MOST_OUTLINES:
