@@ -1,0 +1,125 @@
+"""The columns that a learner sees, as functions of the model's inputs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from obliquetrees.errors import UnsupportedModelError
+from obliquetrees.geometry.columns import is_missing
+
+Function = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A function of one input: `scale * x + shift` up to rounding, or a lookup by level.
+
+    `functions` repeat the learner's own arithmetic, so they also say what a missing value becomes.
+    """
+
+    source: int
+    categories: tuple[Any, ...] | None = None  # those that the data declares, in its order
+    functions: tuple[Function, ...] = ()
+    scale: float = 1.0
+    shift: float = 0.0
+    is_lookup: bool = False
+    is_float32: bool = False
+    is_sparse: bool = False
+    gap: tuple[float, float] | None = None  # the values that the learner takes for missing
+
+    def apply(self, values: np.ndarray) -> np.ndarray:
+        if self.is_float32 and self.functions and values.dtype != object:
+            values = values.astype(np.float32)
+        for function in self.functions:
+            values = function(values)
+        return values
+
+    def then(self, function: Function, scale: float = 1.0, shift: float = 0.0) -> Column:
+        """This column passed through `function`, which is about `scale * x + shift`."""
+        functions, scale, shift = (*self.functions, function), float(scale), float(shift)
+        return replace(
+            self, functions=functions, scale=self.scale * scale, shift=self.shift * scale + shift
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """`weights . columns + shift`."""
+
+    columns: tuple[Column, ...]
+    weights: np.ndarray
+    shift: float
+    is_sparse: bool = False
+    gap: tuple[float, float] | None = None
+
+    def then(self, function: Function, scale: float = 1.0, shift: float = 0.0) -> Mixture:
+        scale, shift = float(scale), float(shift)
+        return replace(self, weights=self.weights * scale, shift=self.shift * scale + shift)
+
+
+Columns = Sequence[Column | Mixture]
+Step = Callable[[Columns], Columns]
+
+
+def linear_form(columns: Columns) -> tuple[tuple[Column, ...], Any, np.ndarray]:
+    """Plain columns, a sparse matrix and shifts: `columns = matrix @ plain + shifts`."""
+    from scipy import sparse
+
+    places: dict[Column, int] = {}
+    indices, weights, starts = [], [], [0]
+    for column in columns:
+        members = column.columns if isinstance(column, Mixture) else (column,)
+        indices += [places.setdefault(member, len(places)) for member in members]
+        weights += column.weights.tolist() if isinstance(column, Mixture) else [1.0]
+        starts.append(len(indices))
+    matrix = sparse.csr_array((weights, indices, starts), shape=(len(columns), len(places)))
+    matrix.eliminate_zeros()
+    shifts = np.array([column.shift if isinstance(column, Mixture) else 0.0 for column in columns])
+    return tuple(places), matrix, shifts
+
+
+def projected(matrix: np.ndarray, shifts: np.ndarray, columns: Columns) -> Columns:
+    """The step `matrix @ x + shifts`."""
+    plain, inner, inner_shifts = linear_form(columns)
+    rows = zip(matrix @ inner, matrix @ inner_shifts + shifts, strict=True)
+    return [Mixture(plain, weights, float(shift)) for weights, shift in rows]
+
+
+def selected(positions: Sequence[int], columns: Columns) -> Columns:
+    """The step that keeps some columns."""
+    return [columns[position] for position in positions]
+
+
+def looked_up(column: Column | Mixture, function: Function) -> Column:
+    """A column that `function` makes of the levels of a discrete one."""
+    if isinstance(column, Mixture):
+        raise UnsupportedModelError(
+            "cannot import a model that takes a projection of several features as a category"
+        )
+    return replace(column.then(function), is_lookup=True)
+
+
+def coded(coders: Mapping[int, Callable[[Any], float]], columns: Columns) -> Columns:
+    """The step that turns the levels of categorical columns into a learner's codes."""
+    return [
+        looked_up(column, partial(_codes, coders[position])) if position in coders else column
+        for position, column in enumerate(columns)
+    ]
+
+
+def _codes(coder: Callable[[Any], float], levels: np.ndarray) -> np.ndarray:
+    return np.array([np.nan if is_missing(level) else coder(level) for level in levels], float)
+
+
+def position_among(categories: Sequence[Any]) -> Callable[[Any], float]:
+    """A coder for which an unknown level is a missing value."""
+    return partial(_position, {level: code for code, level in enumerate(categories)})
+
+
+def _position(codes: dict[Any, int], level: Any) -> float:
+    return codes.get(level, np.nan)

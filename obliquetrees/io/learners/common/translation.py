@@ -1,0 +1,133 @@
+"""From a learner's trees to a `Tree` or a `Forest` on a domain."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from obliquetrees.errors import InputError
+from obliquetrees.io.learners.common.columns import Column, Columns, Mixture, Step
+from obliquetrees.io.learners.common.copying import Arrays, without_gaps, without_lookups
+from obliquetrees.io.learners.common.fitted import Fitted, Part
+from obliquetrees.io.learners.common.inputs import Inputs
+from obliquetrees.io.learners.common.matching import Match
+from obliquetrees.io.learners.common.splits import rewritten
+from obliquetrees.runtime.checks import zeros_within_limit
+from obliquetrees.trees.arrays import (
+    LEAF,
+    ZERO_BAND,
+    ZERO_IS_MISSING,
+    LeafArrays,
+    NodeArrays,
+    take_nodes,
+    term_owners,
+)
+from obliquetrees.trees.forest import Forest
+from obliquetrees.trees.tree import Tree, assemble
+
+_BATCH_NODES = 2**17  # small trees are rewritten together, to share the cost of each array call
+
+
+def on_domain(fitted: Fitted, given: Any) -> Tree | Forest:
+    """Place a model on a domain or on data. This uses up `fitted.parts`, to save memory."""
+    match = Match(fitted, given)
+    columns = _columns_by_steps(fitted.parts, match.columns())
+    plain = [one for made in columns.values() for one in _plain_columns(made)]
+    domain, places = match.domain(
+        {one.source for one in plain}, {one.source for one in plain if one.is_lookup}
+    )
+    trees = []
+    for steps, run in groupby(_drained(fitted.parts), key=lambda part: part.steps):
+        inputs = Inputs(columns[steps], domain, places)
+        for batch in _batches(run):
+            trees += [assemble(domain, *pair, fitted.outputs) for pair in _moved(batch, inputs)]
+    return trees[0] if fitted.weights is None else Forest(trees, fitted.weights, fitted.intercept)
+
+
+def _drained(parts: list[Part]) -> Iterator[Part]:
+    parts.reverse()
+    while parts:
+        yield parts.pop()
+
+
+def _columns_by_steps(parts: list[Part], first: Columns) -> dict[tuple[Step, ...], Columns]:
+    made: dict[tuple[Step, ...], Columns] = {(): first}
+    for part in parts:
+        for done, step in enumerate(part.steps):
+            if part.steps[: done + 1] not in made:
+                made[part.steps[: done + 1]] = step(made[part.steps[:done]])
+    return {part.steps: made[part.steps] for part in parts}
+
+
+def _plain_columns(columns: Columns) -> set[Column]:
+    groups = (one.columns if isinstance(one, Mixture) else (one,) for one in columns)
+    return set().union(*groups)
+
+
+def _batches(parts: Iterator[Part]) -> Iterator[list[Part]]:
+    batch, size = [], 0
+    for part in parts:
+        batch.append(part)
+        if (size := size + len(part.nodes.kind)) >= _BATCH_NODES:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
+
+
+def _moved(parts: list[Part], inputs: Inputs) -> Iterator[Arrays]:
+    pairs = [_with_gap_rules(part, inputs) for part in parts]
+    moved = _moved_nodes([nodes for nodes, _ in pairs], inputs)
+    count = inputs.domain.n_features
+    for nodes, (_, own_leaves) in zip(moved, pairs, strict=True):
+        for feature in filter(inputs.domain.is_text, inputs.features[inputs.is_plain].tolist()):
+            inputs.check_numeric(feature)
+        leaves = _moved_leaves(own_leaves, inputs)
+        slopes_look_up = leaves.slopes is not None and leaves.slopes.shape[2] > count
+        if slopes_look_up or (nodes.features >= count).any():
+            nodes, leaves = without_lookups(nodes, leaves, inputs)
+        yield nodes, leaves
+
+
+def _with_gap_rules(part: Part, inputs: Inputs) -> Arrays:
+    """Flag the splits at which a number counts as missing, and spell out what no flag can say."""
+    nodes, leaves, _ = part
+    if ((nodes.features < 0) | (nodes.features >= len(inputs.columns))).any():
+        raise InputError(f"a split uses a feature beyond the model's {len(inputs.columns)}")
+    if not (inputs.has_gap.any() or (nodes.missing & ZERO_IS_MISSING).any()):
+        return nodes, leaves
+    owners, missing = term_owners(nodes), nodes.missing.copy()
+    missing[owners[inputs.has_gap[nodes.features]]] |= ZERO_IS_MISSING
+    is_zero = [max(map(abs, column.gap or [0])) <= ZERO_BAND for column in inputs.columns]
+    flag_will_do = inputs.is_lookup | (inputs.is_plain & is_zero)
+    todo = (missing & ZERO_IS_MISSING > 0) & (nodes.kind != LEAF)
+    todo[owners[flag_will_do[nodes.features]]] = False
+    nodes = nodes._replace(missing=missing)
+    return without_gaps(nodes, leaves, inputs, todo) if todo.any() else (nodes, leaves)
+
+
+def _moved_nodes(trees: list[NodeArrays], inputs: Inputs) -> list[NodeArrays]:
+    if inputs.is_plain.all():
+        return [nodes._replace(features=inputs.features[nodes.features]) for nodes in trees]
+    counts = np.concatenate([[0], *(np.diff(nodes.start) for nodes in trees)])
+    joined = NodeArrays(*map(np.concatenate, zip(*trees, strict=True)))
+    joined = rewritten(joined._replace(start=np.cumsum(counts)), inputs)
+    ends = np.cumsum([len(nodes.kind) for nodes in trees])
+    return [take_nodes(joined, chosen) for chosen in np.split(np.arange(ends[-1]), ends[:-1])]
+
+
+def _moved_leaves(leaves: LeafArrays, inputs: Inputs) -> LeafArrays:
+    values, slopes, fallbacks, _ = leaves
+    if slopes is None:
+        return leaves
+    affine, flat = inputs.affine_map, slopes.reshape(-1, slopes.shape[2])
+    moved = zeros_within_limit((*values.shape, affine.weights.shape[1]), "the leaf slopes")
+    moved[:] = (flat @ affine.weights).reshape(moved.shape)
+    if fallbacks is not None:
+        # An imputed value never reaches the fallback. Without one, predict refuses such a row.
+        is_imputed = ~np.isnan(affine.gaps.sum(axis=1))
+        fallbacks = np.where(slopes[:, :, is_imputed].any(axis=2), np.nan, fallbacks)
+    return LeafArrays(values + slopes @ affine.shifts, moved, fallbacks)
