@@ -1,0 +1,164 @@
+"""The region A(w) of a node of the tree that is being built, and the tests that need Python.
+
+Each feature ranges over a few pieces: one interval if it is continuous, one point for each level
+if it is discrete, and three intervals if some split treats zero as missing. A split on one feature
+cuts its pieces. Any other split adds a row. The cell counts as empty when the rows have no real
+solution in the box around the pieces. That is decided exactly, so it does not depend on which test
+decided it. It errs only towards keeping a cell, and only if a row uses a feature with gaps.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from obliquetrees.geometry.domain import Domain
+from obliquetrees.geometry.lp.feasibility import find_point
+from obliquetrees.geometry.lp.system import EMPTY, INTERVAL, OCCUPIED, ROW, intervals
+from obliquetrees.trees.arrays import NO_RULE, PLANE, ZERO_BAND, ZERO_IS_MISSING, NodeArrays
+
+UNKNOWN, LEFT, RIGHT, BOTH = 0, 1, 2, 3  # the sides of a split that a cell meets
+NOBODY, FIRST, SECOND = 0, 1, 2  # the tree that a split comes from
+
+
+def _whole_fields(*names: str) -> list[tuple[str, type]]:
+    return [(name, np.int64) for name in names]
+
+
+SPLIT = np.dtype([*_whole_fields("kind", "missing", "first", "end"), ("threshold", float)])
+PIECE = np.dtype([*INTERVAL.descr, *_whole_fields("number", "hidden_from")])
+STEP = np.dtype(_whole_fields("feature", "rows", "changes"))
+STATE = np.dtype(
+    _whole_fields(
+        "depth",  # the steps, rows and changes in use
+        "rows",
+        "changes",
+        "use_filter",
+        "interiors",  # whether only the interior of a cell counts
+        "across",  # a split that has to cut a cell for it to count, or -1
+        "question",  # the entry of `Answers` that is wanted from Python, or -1
+    )
+)
+
+
+class Cell(NamedTuple):
+    state: np.ndarray
+    splits: np.ndarray
+    features: np.ndarray
+    weights: np.ndarray
+    rows: np.ndarray
+    box: np.ndarray
+    pieces: np.ndarray
+    piece_start: np.ndarray
+    steps: np.ndarray  # with `changes`, how to undo each split that was entered
+    changes: np.ndarray
+
+
+class Answers(NamedTuple):
+    """What Python has decided about each side of the split in hand, by each side of `across`."""
+
+    verdicts: np.ndarray
+    points: np.ndarray
+
+
+def joined_splits(domain: Domain, parts: Sequence[NodeArrays]) -> NodeArrays:
+    """The nodes of all parts in one list, and then the domain's constraints as planes."""
+    normals, limits = domain.constraints
+    if len(limits):
+        owners, features = np.nonzero(normals)
+        count, start = len(limits), np.searchsorted(owners, np.arange(len(limits) + 1))
+        kind, missing = np.full(count, PLANE, np.int8), np.full(count, NO_RULE, np.int8)
+        terms = features.astype(np.int32), normals[owners, features], np.full(len(owners), np.nan)
+        none = np.full(count, -1, np.int32)
+        parts = [*parts, NodeArrays(kind, none, none, limits, missing, start, *terms)]
+    starts, total = [parts[0].start[:1]], 0
+    for part in parts:
+        starts.append(part.start[1:] + total)
+        total += len(part.weights)
+    columns = zip(NodeArrays._fields, zip(*parts, strict=True), strict=True)
+    return NodeArrays(*(np.concatenate(starts if name == "start" else c) for name, c in columns))
+
+
+def new_cell(domain: Domain, nodes: NodeArrays, depth: int, interiors: bool) -> Cell:
+    """The box of the domain, with room to enter `depth` of the splits in `nodes`."""
+    splits = np.empty(len(nodes.kind), SPLIT)
+    splits["kind"], splits["missing"] = nodes.kind, nodes.missing
+    splits["first"], splits["end"] = nodes.start[:-1], nodes.start[1:]
+    splits["threshold"] = nodes.threshold
+    is_open = np.full(domain.n_features, interiors)
+    is_open[list(domain.levels)] = False
+    box = intervals(domain.lower, domain.upper, is_open, is_open)
+    pieces, piece_start = _pieces(domain, nodes, box)
+    state = np.zeros(1, STATE)
+    state["interiors"], state["across"], state["question"] = interiors, -1, -1
+    return Cell(
+        state,
+        splits,
+        nodes.features,
+        nodes.weights,
+        np.empty(depth, ROW),
+        box,
+        pieces,
+        piece_start,
+        np.empty(depth, STEP),
+        np.empty(len(pieces) + 3 * depth, PIECE),  # a step ends pieces, and shortens at most three
+    )
+
+
+def _pieces(domain: Domain, nodes: NodeArrays, box: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    special = {}
+    for feature in set(nodes.features[nodes.start[:-1][nodes.missing >= ZERO_IS_MISSING]].tolist()):
+        special[feature] = _around_zero(domain.lower[feature], domain.upper[feature])
+    for feature in domain.levels:
+        levels = domain.encoded_levels(feature)
+        special[feature] = intervals(levels, levels)
+    counts = np.ones(len(box) + 1, np.int64)
+    counts[0] = 0
+    for feature, own in special.items():
+        counts[feature + 1] = len(own)
+    start = counts.cumsum()
+    table = np.zeros((start[-1], len(PIECE)))
+    table[start[:-1], :4] = box[:, None].view(float)
+    for feature, own in special.items():
+        table[start[feature] : start[feature + 1], :4] = own[:, None].view(float)
+    pieces = table.view(PIECE)[:, 0]
+    pieces["number"] = np.arange(len(pieces))
+    return pieces, start
+
+
+def _around_zero(lower: float, upper: float) -> np.ndarray:
+    """The parts of an interval below, in and above the band that counts as zero."""
+    lows = np.maximum(lower, [-np.inf, -ZERO_BAND, ZERO_BAND])
+    highs = np.minimum(upper, [-ZERO_BAND, ZERO_BAND, np.inf])
+    low_open, high_open = [False, False, lower <= ZERO_BAND], [upper >= -ZERO_BAND, False, False]
+    pieces = intervals(lows, highs, np.array(low_open), np.array(high_open))
+    return pieces[pieces["least"] <= pieces["most"]]
+
+
+def answer_question(cell: Cell, answers: Answers, solver: str) -> None:
+    """Decide the cell as compiled code has left it, so that its test can be run again."""
+    state, point = cell.state[0], point_in(cell, solver)
+    answers.verdicts[state["question"]] = EMPTY if point is None else OCCUPIED
+    answers.points[state["question"]] = 0.0 if point is None else point
+    state["question"] = -1
+
+
+def point_in(cell: Cell, solver: str) -> np.ndarray | None:
+    """A point of a cell whose box is not empty, rounded to floats, or None."""
+    rows, box = cell.rows[: cell.state[0]["rows"]], cell.box
+    point = box["lower"].copy()
+    if not len(rows):
+        return point
+    counts = rows["end"] - rows["first"]
+    owners = np.repeat(np.arange(len(rows)), counts)
+    terms = np.arange(len(owners)) + (rows["end"] - counts.cumsum())[owners]
+    used, columns = np.unique(cell.features[terms], return_inverse=True)
+    normals = np.zeros((len(rows), len(used)))
+    normals[owners, columns] = rows["sign"][owners] * cell.weights[terms]
+    found = find_point(normals, rows["limit"], rows["strict"], box[used], solver)
+    if found is None:
+        return None
+    point[used] = found
+    return point
