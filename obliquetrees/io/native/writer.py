@@ -1,4 +1,4 @@
-"""A tree or a forest to JSON text, one node a line. Python prints floats so that they round-trip."""
+"""A tree or a forest to JSON text, one node a line. Python's floats round-trip as printed."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ def format_model(model: Tree | Forest) -> Iterator[str]:
     trees = model.terms().trees
     if any(tree.leaf_arrays.functions for tree in trees):
         raise FormatError(
-            "a leaf is a callable, and a file cannot hold Python functions. Pickle the model instead"
+            "a leaf is a callable, and the format cannot hold Python functions. Pickle the model"
         )
     check_object_count(3 + sum(tree.n_nodes + 1 for tree in trees))
     kind = "tree" if isinstance(model, Tree) else "forest"

@@ -1,0 +1,6 @@
+"""`python -m obliquetrees`."""
+
+from obliquetrees.cli import main
+
+if __name__ == "__main__":
+    main()

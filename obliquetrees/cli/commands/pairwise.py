@@ -1,0 +1,69 @@
+"""`obliquetrees pairwise`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+import obliquetrees as obt
+from obliquetrees.cli import report
+from obliquetrees.cli.job import Job
+from obliquetrees.cli.options import FILE, shared_options
+
+_METRICS = ("distance", "squared_distance", "inner", "covariance", "correlation", "disagreement")
+
+
+@click.command("pairwise", short_help="The matrix of distances between trees or models.")
+@click.argument("files", nargs=-1, required=True, type=FILE)
+@click.option(
+    "--metric", type=click.Choice(_METRICS), default="distance", help="The default is distance."
+)
+@shared_options(output="Write the matrix to this file: .json, .npy, or else CSV.")
+def command(job: Job, files: tuple[Path, ...], metric: str) -> None:
+    """Print a statistic for each pair of FILES, or for each pair of trees of a single forest."""
+    import numpy as np
+
+    models, options = job.read(files, same_outputs=metric != "disagreement")
+    names, items = named_items(files, models)
+    with job.workers():
+        result = obt.pairwise(items, metric=metric, **options)
+    matrix = np.asarray(result)
+    record = {"metric": metric, "names": names, **report.estimate_record("matrix", result)}
+    worst = np.fmax.reduce(result.stderr, axis=None)
+    accuracy = "exact" if result.exact else f"sampled, with standard errors up to {worst:.2g}"
+    summary = [(metric, f"{len(names)} by {len(names)}, {accuracy}"), ("method", result.method)]
+    if job.output:
+        _write(job.output, record, matrix)
+        text = report.table_text([*summary, report.saved_row(job.output)])
+    else:
+        shown = [[f"{entry:.6g}" for entry in row] for row in matrix.tolist()]
+        text = f"{report.table_text(_labelled(names, shown))}\n\n{report.table_text(summary)}"
+    report.show(record, text, job.as_json)
+
+
+def named_items(files: Sequence[Path], models: list[Any]) -> tuple[list[str], list[Any]]:
+    """A single forest stands for its trees."""
+    if len(models) == 1 and isinstance(models[0], obt.Forest):
+        return [f"tree {index}" for index in range(len(models[0]))], list(models[0])
+    return report.short_names(files), models
+
+
+def _labelled(names: list[str], rows: list[list[Any]]) -> list[list[Any]]:
+    return [["", *names], *([name, *row] for name, row in zip(names, rows, strict=True))]
+
+
+def _write(file: Path, record: dict[str, Any], matrix: Any) -> None:
+    import numpy as np
+
+    from obliquetrees.io.atomic import atomic_path
+
+    if file.suffix.lower() == ".json":
+        report.write_text(file, report.json_text(record))
+    elif file.suffix.lower() == ".npy":
+        with atomic_path(file) as draft, open(draft, "wb") as stream:
+            np.save(stream, matrix)
+    else:
+        report.write_csv(file, _labelled(record["names"], matrix.tolist()))

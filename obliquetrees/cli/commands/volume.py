@@ -1,0 +1,31 @@
+"""`obliquetrees volume`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+import obliquetrees as obt
+from obliquetrees.cli import report
+from obliquetrees.cli.job import Job
+from obliquetrees.cli.options import FILE, shared_options
+from obliquetrees.errors import InputError, warn
+
+
+@click.command("volume", short_help="The volume of a polytope.")
+@click.argument("file", type=FILE)
+@shared_options(output="Write the result to this file too.")
+def command(job: Job, file: Path) -> None:
+    """Print the volume of the polytope in FILE, which is in cddlib's .ine or .ext format."""
+    from obliquetrees.io.text import naming
+
+    polytope = job.load(file)
+    if job.data:
+        warn("--data has no bearing on a volume")
+    with naming(file):
+        if not isinstance(polytope, obt.Polytope):
+            raise InputError("it holds a model, not a polytope")
+        volume = polytope.volume(**job.sampling)
+    text = report.table_text([("volume", report.estimate_text(volume)), ("method", volume.method)])
+    report.show(report.estimate_record("volume", volume), text, job.as_json, job.output)

@@ -1,0 +1,113 @@
+"""The options that every command takes, gathered into a `Job`."""
+
+from __future__ import annotations
+
+import csv
+import dataclasses
+import functools
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from obliquetrees.cli.job import Job
+
+FILE = click.Path(path_type=Path, readable=False)  # the library says better what is wrong with it
+METHODS = ("auto", "exact", "cdd", "montecarlo")
+
+
+class CommaList(click.ParamType):
+    """Values between commas. Quotes keep a comma inside one."""
+
+    name = "list"
+
+    def __init__(self, entry: Callable[[str], Any] = str) -> None:
+        self.entry = entry
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> tuple[Any, ...]:
+        try:
+            return tuple(self.entry(text.strip()) for text in next(csv.reader([value])))
+        except (ValueError, csv.Error) as error:
+            self.fail(f"{value!r} is not a list of values between commas ({error})", param, ctx)
+
+
+class _Count(click.ParamType):
+    """A positive whole number, which may be written as 1e6."""
+
+    name = "integer"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> int:
+        number = click.FLOAT.convert(value, param, ctx)
+        if not math.isfinite(number) or number < 1 or not number.is_integer():
+            self.fail(f"{value!r} is not a positive whole number", param, ctx)
+        return int(number)
+
+
+COUNT = _Count()
+
+_SHARED = (
+    click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object."),
+    click.option(
+        "--data",
+        type=FILE,
+        metavar="FILE",
+        help="CSV, xlsx, Parquet or .npy. It gives the domain, and the empirical measure.",
+    ),
+    click.option(
+        "--measure",
+        type=click.Choice(["uniform", "empirical", "lebesgue"], case_sensitive=False),
+        default="uniform",
+        help="Uniform on the domain (the default), the rows of --data, or plain volume.",
+    ),
+    click.option(
+        "--method",
+        type=click.Choice(METHODS, case_sensitive=False),
+        default="auto",
+        help="The default, auto, is exact where that takes seconds, and otherwise samples.",
+    ),
+    click.option("--seed", type=click.IntRange(0), default=0, help="The seed for sampling."),
+    click.option("--samples", type=COUNT, help="Sample this many points."),
+    click.option(
+        "--rtol",
+        type=click.FloatRange(0, min_open=True),
+        help="Sample until this relative standard error.",
+    ),
+    click.option("--jobs", type=int, help="Threads to use. The default is every core."),
+    click.option("--scheduler", metavar="ADDRESS", help="Run forests and matrices on Dask."),
+    click.option("--allow-pickle", is_flag=True, help="Load pickle files, which can run any code."),
+    click.option(
+        "--columns", type=CommaList(), help="The features in --data: names, or numbers from 1."
+    ),
+    click.option("--header/--no-header", default=None, help="Whether --data has a header."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark of --data."),
+    click.option("--encoding", metavar="NAME", help="The encoding of --data, such as cp1251."),
+    click.option("--sheet", metavar="NAME", help="The worksheet of --data."),
+)
+
+
+def shared_options(
+    output: str, required: bool = False
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Add the shared options to a command, which gets them as its first argument.
+
+    `output` is the help of `--output`.
+    """
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def with_job(**given: Any) -> None:
+            job = Job(**{field.name: given.pop(field.name) for field in dataclasses.fields(Job)})
+            job.check()
+            command(job, **given)
+
+        decorated: Callable[..., None] = with_job
+        to_file = click.option(
+            "-o", "--output", type=FILE, metavar="FILE", required=required, help=output
+        )
+        for option in reversed((to_file, *_SHARED)):
+            decorated = option(decorated)
+        return decorated
+
+    return decorate

@@ -1,0 +1,97 @@
+"""The entry point. Whatever goes wrong ends as one line on stderr and an exit code."""
+
+from __future__ import annotations
+
+import io
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import click
+
+from obliquetrees import __version__
+from obliquetrees.cli.commands import combine, compare, compress, info, pairwise, plot, volume
+from obliquetrees.cli.report import printable
+from obliquetrees.errors import ObliqueTreesError, ObliqueTreesWarning
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="obliquetrees")
+def program() -> None:
+    """Exact distances, correlations and algebra for oblique decision trees.
+
+    A model is a JSON file of ours, a model file of XGBoost, LightGBM or CatBoost, a YDF folder,
+    or a pickle. All but ours need --data for their domain.
+    """
+
+
+for _module in (compare, info, combine, pairwise, compress, plot, volume):
+    program.add_command(_module.command)
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    if threading.current_thread() is threading.main_thread():
+        # An exception, unlike the default action, removes a half-written output.
+        signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    sys.exit(run(arguments))
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, and give its exit code."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", ObliqueTreesWarning)
+        warnings.showwarning = _WarningLines()
+        try:
+            return program.main(arguments, "obliquetrees", standalone_mode=False) or 0
+        except click.ClickException as error:
+            error.show()
+            return error.exit_code
+        except (Exception, KeyboardInterrupt) as error:
+            if os.environ.get("OBLIQUETREES_TRACEBACK"):
+                raise
+            return _report(error)
+
+
+def _report(error: BaseException) -> int:
+    if _was_interrupted(error):
+        _say("interrupted")
+        return 128 + signal.SIGINT
+    if isinstance(error, (ObliqueTreesError, OSError)):
+        _say(f"error: {error}")
+    elif isinstance(error, MemoryError):
+        _say("error: there is not enough memory")
+    else:
+        _say(
+            f"error: unexpected {type(error).__name__}: {error}. "
+            "Set OBLIQUETREES_TRACEBACK=1 to see where"
+        )
+    return 1
+
+
+def _was_interrupted(error: BaseException | None) -> bool:
+    """Ctrl-C in compiled code or in an import arrives as the cause of another error."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error is not None
+
+
+def _say(message: str) -> None:
+    click.echo(f"obliquetrees: {printable(' '.join(message.splitlines()))}", err=True)
+
+
+class _WarningLines:
+    """Shows each distinct warning once, without the source line that raised it."""
+
+    def __init__(self) -> None:
+        self._shown: set[str] = set()
+
+    def __call__(self, message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in self._shown:
+            self._shown.add(str(message))
+            _say(f"warning: {message}")

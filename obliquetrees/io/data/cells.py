@@ -1,0 +1,154 @@
+"""The values of a column: numbers with either decimal mark, truth values, or levels."""
+
+from __future__ import annotations
+
+import math
+import unicodedata
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from obliquetrees.errors import FormatError, warn
+from obliquetrees.io.data import spelling
+from obliquetrees.io.data.tables import TEXT, Table, folded
+from obliquetrees.runtime.checks import brief
+
+_SAMPLE_ROWS = 2000
+_DECIMALS = ".,"
+
+
+class CellReader:
+    """Reads the columns of one table, which share their decimal mark."""
+
+    def __init__(self, table: Table, decimal: str | None, file: str) -> None:
+        self.table, self.decimal, self.file = table, decimal, file
+
+    def read(self, column: int, levels: Sequence[Any] | None, may_be_text: bool) -> np.ndarray:
+        """Floats with NaN for missing values, or text with None. `levels` are the model's."""
+        cells = self.table.columns[column]
+        if cells.ndim != 1 or cells.dtype.kind not in "biufT":
+            raise FormatError(
+                f"{self.table.label(column)} holds {cells.dtype}, not numbers or text"
+            )
+        if levels is not None:
+            return self._known_levels(column, levels)
+        values = self._from_text(column, may_be_text) if cells.dtype == TEXT else cells
+        if values.dtype.kind == "f" and np.isinf(values).any():
+            raise self._error(int(np.isinf(values).argmax()), column, "is infinite")
+        if values.dtype.kind == "f" and np.isnan(values).all():
+            warn(f"{self.file}: {self.table.label(column)} has no values")
+        return values
+
+    def _error(self, row: int, column: int, cause: str) -> FormatError:
+        cell = brief(self.table.columns[column][row])
+        return FormatError(f"{self.table.place(row, column)}: {cell} {cause}")
+
+    def _from_text(self, column: int, may_be_text: bool) -> np.ndarray:
+        cells = self.table.columns[column]
+        if (plain := self._plain_numbers(cells)) is not None:
+            return plain
+        listed = cells.tolist()
+        present = [cell for cell in dict.fromkeys(listed) if not spelling.is_missing_number(cell)]
+        words = [cell for cell in present if not spelling.is_number(cell)]
+        if not words:
+            values = self._numbers(column, present, listed)
+        elif all(map(spelling.is_truth_value, present)):
+            values = {cell: float(cell.lower() == "true") for cell in present}
+        elif may_be_text and 4 * len(words) >= len(present):
+            return self._new_levels(column, listed, words if len(words) < len(present) else [])
+        else:
+            raise self._error(listed.index(words[0]), column, "is not a number")
+        return np.array([values.get(cell, math.nan) for cell in listed])
+
+    def _plain_numbers(self, cells: np.ndarray) -> np.ndarray | None:
+        """The quick way, for numbers as Python writes them in a file where that is the custom."""
+        if (self.decimal or self._shown_decimal or self._customary_decimal) != ".":
+            return None
+        is_doubtful = self.table.separator == ";" and not (self.decimal or self._shown_decimal)
+        if is_doubtful or (np.strings.find(cells, "_") >= 0).any():  # Python reads 1_2 as 12
+            return None
+        with suppress(ValueError):
+            return np.where(cells == "", "nan", cells).astype(float)
+        return None
+
+    @property
+    def _customary_decimal(self) -> str:
+        return "," if self.table.separator == ";" else "."
+
+    @cached_property
+    def _shown_decimal(self) -> str | None:
+        """The decimal mark, if some columns can be read with it only and none with the other."""
+        shown = set[str]()
+        for cells in self.table.columns:
+            if cells.dtype == TEXT and cells.ndim == 1:
+                sample = [c for c in cells[:_SAMPLE_ROWS].tolist() if "." in c or "," in c]
+                fitting = [mark for mark in _DECIMALS if _readings(sample[:100], mark) is not None]
+                shown.update(fitting if len(fitting) == 1 else ())
+        if self.table.separator in (",", None):  # there, 1.234 is never a thousand and more
+            shown.discard(",")
+        return shown.pop() if len(shown) == 1 else None
+
+    def _numbers(self, column: int, present: list[str], listed: list[str]) -> dict[str, float]:
+        readings = {mark: _readings(present, mark) for mark in self.decimal or _DECIMALS}
+        possible = {mark: values for mark, values in readings.items() if values is not None}
+        usual = self.decimal or self._shown_decimal or self._customary_decimal
+        if not possible:
+            odd = next(cell for cell in present if spelling.read_number(cell, usual) is None)
+            cause = f"is not a number with the decimal mark {usual!r} (see --decimal)"
+            raise self._error(listed.index(odd), column, cause)
+        if len(possible) == 1:
+            return possible.popitem()[1]
+        differing = [cell for cell in present if possible["."][cell] != possible[","][cell]]
+        odd_marks = [cell for cell in differing if usual not in cell]
+        if odd_marks and not self._shown_decimal:
+            cause = "may have a decimal mark or a thousands mark. Say which with --decimal"
+            raise self._error(listed.index(odd_marks[0]), column, cause)
+        return possible[usual]
+
+    def _new_levels(self, column: int, listed: list[str], odd: list[str]) -> np.ndarray:
+        """Text for a model that does not tell its levels. Warns of what may be a slip."""
+        where = f"{self.file}: {self.table.label(column)}"
+        if odd:
+            warn(f"{where} is read as text, because it has {brief(odd[0])} among its numbers")
+        values = {
+            cell: unicodedata.normalize("NFC", cell)
+            for cell in dict.fromkeys(listed)
+            if cell not in spelling.MISSING_TEXT
+        }
+        seen: dict[str, str] = {}
+        for level in values.values():
+            if spelling.is_missing_number(level):
+                warn(f"{where}: {level!r} is read as a level, not as a missing value")
+            elif (first := seen.setdefault(folded(level), level)) != level:
+                warn(f"{where}: {brief(first)} and {brief(level)} are read as two levels")
+        return np.array([values.get(cell) for cell in listed], dtype=object)
+
+    def _known_levels(self, column: int, levels: Sequence[Any]) -> np.ndarray:
+        listed = [str(cell) for cell in self.table.columns[column].tolist()]
+        exact, loose = set(levels), dict[str, list[str]]()
+        for level in levels:
+            loose.setdefault(folded(level), []).append(level)
+        values: dict[str, str | None] = {}
+        for cell in dict.fromkeys(listed):
+            if cell in exact:
+                values[cell] = cell
+            elif len(alike := loose.get(folded(cell), [])) == 1:
+                values[cell] = alike[0]
+            elif spelling.is_missing_number(cell):
+                values[cell] = None
+            else:
+                cause = f"is an unknown level: the model has {brief(list(levels))}"
+                raise self._error(listed.index(cell), column, cause)
+        return np.array([values[cell] for cell in listed], dtype=object)
+
+
+def _readings(cells: list[str], decimal: str) -> dict[str, float] | None:
+    values = {}
+    for cell in cells:
+        if (value := spelling.read_number(cell, decimal)) is None:
+            return None
+        values[cell] = value
+    return values

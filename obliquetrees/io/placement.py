@@ -1,0 +1,111 @@
+"""Several model files on the one domain that a data file gives."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from obliquetrees.errors import DomainError
+from obliquetrees.geometry.domain import Domain
+from obliquetrees.io.data.source import DataFile, Selection
+from obliquetrees.io.data.tables import Wanted
+from obliquetrees.io.detection import as_model, category_features, read_file
+from obliquetrees.io.text import naming
+from obliquetrees.trees.forest import Forest
+from obliquetrees.trees.tree import Tree
+
+
+class Placed(NamedTuple):
+    models: list[Tree | Forest]
+    points: Mapping[Any, np.ndarray]  # the rows of the data, in the columns of the domain
+
+
+class _Matched(NamedTuple):
+    model: Tree | Forest
+    selection: Selection
+    discrete: set[int]  # features
+
+
+def load_on_data(files: Sequence[Path], data: DataFile, allow_pickle: bool) -> Placed:
+    """The domain has each column that is a feature of any model, however the models spell it."""
+    matched = []
+    for file in files:
+        with naming(file):
+            matched.append(_match(file, data, allow_pickle))
+    with naming(data.name):
+        values = _column_values(matched)
+        names = _column_names(matched, data, list(values))
+        points = dict(zip(names or range(len(values)), values.values(), strict=True))
+        places = {column: place for place, column in enumerate(values)}
+        discrete = {places[one.selection.columns[f]] for one in matched for f in one.discrete}
+        domain = Domain.from_data(points, discrete)
+    models = []
+    for file, one in zip(files, matched, strict=True):
+        with naming(file):
+            models.append(_moved(one.model, domain, [places[c] for c in one.selection.columns]))
+    return Placed(models, points)
+
+
+def _match(file: Path, data: DataFile, allow_pickle: bool) -> _Matched:
+    asked: list[Selection] = []
+
+    def columns_for(
+        names: tuple[str, ...] | None, count: int, levels: Mapping[int, Sequence[Any]] | None = None
+    ) -> dict[Any, np.ndarray]:
+        asked.append(data.select(Wanted(names, count, levels or {}), may_be_text=True))
+        return dict(zip(names or range(count), asked[-1].values, strict=True))
+
+    model = as_model(read_file(file, columns_for, allow_pickle))
+    own = model.domain
+    if asked:
+        return _Matched(model, asked[-1], set(own.levels))
+    texts = {feature: levels for feature, levels in own.levels.items() if own.is_text(feature)}
+    selection = data.select(Wanted(own.names, own.n_features, texts), may_be_text=False)
+    discrete = category_features(model)
+    for feature in own.levels.keys() - texts.keys():
+        values = selection.values[feature].astype(float)
+        if feature in discrete:
+            with naming(data.name):
+                own.check_levels(feature, values)
+        elif np.isin(values[~np.isnan(values)], own.encoded_levels(feature)).all():
+            discrete.add(feature)
+    return _Matched(model, selection, discrete)
+
+
+def _column_values(matched: list[_Matched]) -> dict[int, np.ndarray]:
+    found: dict[int, np.ndarray] = {}
+    for one in matched:
+        for column, values in zip(*one.selection, strict=True):
+            first = found.setdefault(column, values)
+            if object in (first.dtype, values.dtype) and first.tolist() != values.tolist():
+                raise DomainError(f"the models take column {column + 1} as different levels")
+    return found
+
+
+def _column_names(matched: list[_Matched], data: DataFile, columns: list[int]) -> list[str] | None:
+    """As the first model spells them, or else the header."""
+    names = {c: name for c in columns if (name := data.header(c)) and not name.isdecimal()}
+    if len(set(names.values())) < len(columns):
+        names = {}
+    for one in reversed(matched):
+        names.update(zip(one.selection.columns, one.model.domain.names or (), strict=False))
+    if not names and all(one.selection.columns == columns for one in matched):
+        return None
+    return [names.get(column, f"column {column + 1}") for column in columns]
+
+
+def _moved(model: Tree | Forest, domain: Domain, places: list[int]) -> Tree | Forest:
+    """The model on `domain`, in which its features stand at `places`. It keeps its constraints."""
+    own = model.domain
+    if domain.names and own.names != (names := tuple(domain.names[place] for place in places)):
+        for renamed in (None, names):  # by way of no names, so that positions are matched
+            model = model.with_domain(
+                Domain(own.lower, own.upper, renamed, own.levels, own.constraints)
+            )
+    rows, limits = own.constraints
+    spread = np.zeros((len(rows), domain.n_features))
+    spread[:, places] = rows
+    return model.with_domain(domain.with_constraints(spread, limits))
