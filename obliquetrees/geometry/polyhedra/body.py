@@ -1,0 +1,127 @@
+"""One block of a polytope, which remembers what has been learnt about it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from obliquetrees.geometry.polyhedra import frames, programs
+from obliquetrees.geometry.polyhedra.rows import (
+    Row,
+    connected_groups,
+    matrix_of,
+    rows_of,
+    tightest,
+    whole_rows,
+)
+from obliquetrees.geometry.polyhedra.tables import check_table_size
+
+Value = TypeVar("Value")
+
+
+class lazy(Generic[Value]):
+    """`cached_property` without the lock of Python 3.11, which a fork can inherit held."""
+
+    def __init__(self, compute: Callable[[Any], Value]) -> None:
+        self._compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Value:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        return vars(instance).setdefault(self._compute.__name__, self._compute(instance))
+
+
+class Body:
+    """The set where the rows of `table`, floats or exact numbers, have no negative slack.
+
+    `floats` is the table rounded, if the caller has that. `is_cell` promises that the rows keep
+    the set within the unit cube.
+    """
+
+    def __init__(
+        self, table: np.ndarray, floats: np.ndarray | None = None, is_cell: bool = False
+    ) -> None:
+        self.table, self.floats, self.is_cell = table, floats, is_cell
+        self.width = table.shape[1]
+        self.size = self.width - 1
+
+    @lazy
+    def rows(self) -> list[Row]:
+        """In integers, without rows that are always true or that a parallel row implies."""
+        rows = whole_rows(self.table)
+        return [rows[index] for index in tightest(rows)]
+
+    @lazy
+    def depth(self) -> programs.Depth:
+        if not all(any(row[1:]) for row in self.rows):
+            return programs.Depth(-1)
+        return programs.depth(self.rows, self.width)
+
+    @lazy
+    def frame(self) -> frames.Frame | None:
+        """None unless the body has an interior and is bounded."""
+        if self.depth.sign <= 0 or self.depth.point is None:
+            return None
+        return frames.round_frame(self.rows, self.depth.point)
+
+    @lazy
+    def order(self) -> np.ndarray:
+        """The order in which to insert the rows when listing vertices."""
+        if self.is_cell or self.frame is None:
+            return np.argsort([-row.count(0) for row in self.rows], kind="stable")
+        return frames.insertion_order(self.frame.normals)
+
+    @lazy
+    def ordered_rows(self) -> list[Row]:
+        return [self.rows[index] for index in self.order]
+
+    @lazy
+    def hull(self) -> tuple[np.ndarray, Body]:
+        """For a body that is not empty: a matrix, and a body with interior whose image it is."""
+        check_table_size(self.width, self.width)
+        if self.depth.sign > 0 or self.depth.point is None:
+            return np.identity(self.width, dtype=object), self
+        matrix = programs.affine_hull(self.rows, self.depth.point)
+        rows = rows_of(matrix_of(self.rows, self.width) @ matrix)
+        return matrix, Body(matrix_of(rows, matrix.shape[1]))
+
+    @property
+    def solid(self) -> Body:
+        return self if self.depth.sign > 0 else self.hull[1]
+
+    @lazy
+    def is_bounded(self) -> bool:
+        if self.is_cell or self.depth.sign < 0:
+            return True
+        return self.solid.size == 0 or self.solid.frame is not None
+
+
+Block = tuple[np.ndarray, Body]
+"""Some coordinates, and the body in them."""
+
+
+def blocks_of(
+    table: np.ndarray, floats: np.ndarray | None = None, is_cell: bool = False
+) -> list[Block]:
+    """The bodies whose product is the table's set: one for each group of connected coordinates.
+
+    A coordinate that no row uses is a body without rows. A false row without a normal is a body
+    without coordinates.
+    """
+    pattern = table[:, 1:] != 0
+    if pattern.all(axis=1).any():
+        return [(np.arange(pattern.shape[1]), Body(table, floats, is_cell))]
+    nothing = np.zeros(0, dtype=np.intp)
+    groups = connected_groups(pattern)
+    groups += [(nothing, np.array([free])) for free in np.flatnonzero(~pattern.any(axis=0))]
+    if (false := np.flatnonzero(~pattern.any(axis=1) & (table[:, 0] < 0))).size:
+        groups.insert(0, (false, nothing))
+    blocks = []
+    for rows, columns in groups:
+        place = rows[:, None], np.concatenate([[0], columns + 1])
+        blocks.append(
+            (columns, Body(table[place], None if floats is None else floats[place], is_cell))
+        )
+    return blocks

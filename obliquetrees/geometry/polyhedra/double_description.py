@@ -1,0 +1,117 @@
+"""The extreme rays of a cone: quickly in floats, or without error in integers."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from obliquetrees.geometry.polyhedra import bit_kernels, ray_kernels
+from obliquetrees.geometry.polyhedra.limits import MAX_CONNECTED, STEPS_PER_CALL, Limits, too_large
+from obliquetrees.geometry.polyhedra.ray_kernels import EDGES, INSERTED, RAYS, STEPS
+from obliquetrees.geometry.polyhedra.rows import Row, Rows, dot, eliminate, onto_plane, unit_vectors
+
+_STEPS_PER_PRODUCT = 100  # what a product of Python integers costs, in a kernel's steps
+
+
+def enlarged(array: np.ndarray, length: int) -> np.ndarray:
+    larger = np.zeros((length, *array.shape[1:]), array.dtype)
+    larger[: len(array)] = array
+    return larger
+
+
+def float_vertices(table: np.ndarray, tolerance: float, limits: Limits) -> np.ndarray | None:
+    """Likely vertices of rows that peak at 1. None if they seem flat, empty or unbounded."""
+    count, width = table.shape
+    if count < width:
+        return None
+    if width > MAX_CONNECTED + 1:
+        raise too_large(f"more than {MAX_CONNECTED} connected features")
+    rows, room, state = np.array(table, order="C"), 16 * width, np.zeros(6, np.int64)
+    buffers = [
+        np.zeros((room, width)),
+        np.zeros((room, (count + 63) // 64), np.int64),
+        np.zeros(room),
+        np.zeros(room, np.int64),
+        np.zeros(room, np.int64),
+        np.zeros((room, 2), np.int64),
+    ]
+    while True:
+        stop = min(int(state[STEPS]) + STEPS_PER_CALL, limits.steps)
+        status = ray_kernels.insert_rows(rows, tolerance, *buffers, state, stop)  # type: ignore[call-arg]
+        if status == bit_kernels.FAILED:
+            return None
+        limits.check_vertices(max(state[RAYS], state[EDGES]), count)
+        if status == bit_kernels.DONE:
+            break
+        limits.check_steps(state[STEPS])
+        if status == bit_kernels.FULL:
+            room *= 2
+            buffers = [enlarged(buffer, room) for buffer in buffers]
+    rays = buffers[0][: state[RAYS]]
+    if len(rays) < width or not rays[:, 0].min() > tolerance:
+        return None
+    return rays[:, 1:] / rays[:, :1]
+
+
+class ExactCone:
+    """The cone where no row has negative slack, as extreme `rays` plus the span of `lines`."""
+
+    def __init__(self, rows: Rows, width: int, limits: Limits) -> None:
+        self.rays: list[Row] = []
+        self.lines = unit_vectors(width)
+        self._tight: list[int] = []  # for each ray, a bit for each inserted row that it lies on
+        self._inserted, self._steps = 0, 0
+        self._width, self._limits, self._rows = width, limits, len(rows)
+        for row in rows:
+            self._insert(row)
+
+    def _insert(self, row: Row) -> None:
+        slacks = [dot(row, ray) for ray in self.rays]
+        self._spend(len(slacks) + len(self.lines))
+        self.lines, pivot = eliminate(self.lines, row)
+        bit = 1 << self._inserted
+        if pivot is not None:
+            height = dot(row, pivot)
+            pairs = zip(self.rays, slacks, strict=True)
+            self.rays = [*(onto_plane(ray, slack, pivot, height) for ray, slack in pairs), pivot]
+            self._tight = [*(tight | bit for tight in self._tight), bit - 1]
+        elif min(slacks, default=0) < 0:
+            self._cut(slacks, bit)
+        else:
+            return
+        self._inserted += 1
+
+    def _spend(self, products_of_rows: int) -> None:
+        self._steps += products_of_rows * self._width * _STEPS_PER_PRODUCT
+        self._limits.check_steps(self._steps)
+
+    def _cut(self, slacks: list[int], bit: int) -> None:
+        rays, tight = self.rays, self._tight
+        edges = self._crossed_edges(np.array([(s > 0) - (s < 0) for s in slacks], np.int64))
+        self._spend(10 * len(edges))
+        kept = [index for index, slack in enumerate(slacks) if slack >= 0]
+        self.rays = [rays[index] for index in kept]
+        self._tight = [tight[index] if slacks[index] else tight[index] | bit for index in kept]
+        for inside, outside in edges:
+            self.rays.append(
+                onto_plane(rays[outside], slacks[outside], rays[inside], slacks[inside])
+            )
+            self._tight.append(tight[inside] & tight[outside] | bit)
+        self._limits.check_vertices(len(self.rays), self._rows)
+
+    def _crossed_edges(self, signs: np.ndarray) -> list[list[int]]:
+        count, words = len(signs), self._inserted // 64 + 1
+        packed = bytearray().join(tight.to_bytes(8 * words, "little") for tight in self._tight)
+        tight = np.frombuffer(packed, "<i8").reshape(count, words)
+        near, edges = np.zeros(count, np.int64), np.zeros((4 * count, 2), np.int64)
+        state, rank = np.zeros(6, np.int64), self._width - len(self.lines)
+        state[RAYS], state[INSERTED], state[STEPS] = count, self._inserted, self._steps
+        while True:
+            stop = self._steps + STEPS_PER_CALL
+            status = ray_kernels.find_crossed_edges(tight, signs, rank, near, edges, state, stop)
+            self._steps = int(state[STEPS])
+            self._limits.check_steps(self._steps)
+            self._limits.check_vertices(state[EDGES], self._rows)
+            if status == bit_kernels.DONE:
+                return edges[: state[EDGES]].tolist()
+            if status == bit_kernels.FULL:
+                edges = enlarged(edges, 2 * len(edges))

@@ -1,0 +1,43 @@
+"""How much an exact computation may take. Work is a count of steps, never a time."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from obliquetrees.errors import TooLargeError
+
+STEPS_PER_CALL = 30_000_000  # a kernel then returns, so that Ctrl-C is seen
+MAX_CONNECTED = 500  # features; the first cone is one compiled call, of cubic cost
+MAX_SLACKS = 30_000_000  # vertices times rows
+MAX_TABLE_ENTRIES = 50_000_000  # rows times coordinates
+
+
+class Limits(NamedTuple):
+    vertices: int
+    steps: int
+    face_bytes: int
+
+    def check_vertices(self, count: int, rows: int) -> None:
+        allowed = min(self.vertices, MAX_SLACKS // max(rows, 1))
+        if count > allowed:
+            raise too_large(f"more than {allowed:,} vertices")
+
+    def check_steps(self, count: int) -> None:
+        if count > self.steps:
+            raise too_large(f"more than {self.steps:,} steps")
+
+    def check_face_bytes(self, count: int) -> None:
+        if count > self.face_bytes:
+            raise too_large(f"more than {self.face_bytes >> 20:,} MiB for its faces")
+
+
+GLANCE = Limits(vertices=5_000, steps=20_000_000, face_bytes=2**25)
+BRIEF = Limits(vertices=50_000, steps=1_500_000_000, face_bytes=2**28)
+FULL = Limits(vertices=300_000, steps=20_000_000_000, face_bytes=2**30)
+
+
+def too_large(need: str) -> TooLargeError:
+    return TooLargeError(
+        f"an exact answer for this polytope needs {need}. "
+        'For a volume or a centroid, use method="montecarlo"'
+    )

@@ -1,0 +1,199 @@
+"""The double description method (Motzkin and others, 1953; Fukuda and Prodon, 1996).
+
+A cone is kept as its extreme rays, each with the set of inserted rows that it lies on. A new row
+keeps the rays on its side, and adds one for each edge that it crosses. Two rays span an edge when
+no third ray lies on all the rows that they share. Nothing is perturbed, so a vertex on hundreds
+of facets stays one vertex. The float version decides by a tolerance: its caller checks the result.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from obliquetrees.geometry.polyhedra.bit_kernels import (
+    DONE,
+    FAILED,
+    FULL,
+    PAUSED,
+    add_member,
+    count_shared,
+)
+from obliquetrees.runtime.compiler import inlined, lean_kernel, routine
+
+# The entries of `state`, with which a kernel resumes.
+ROW, RAYS, INSERTED, CURSOR, EDGES, STEPS = range(6)
+
+
+@inlined
+def _has_third(
+    tight: np.ndarray, words: int, ray: int, other: int, near: np.ndarray, count: int
+) -> bool:
+    for index in range(count):
+        third, word = near[index], 0
+        while word < words and not tight[ray, word] & tight[other, word] & ~tight[third, word]:
+            word += 1
+        if word == words and third != other:
+            return True
+    return False
+
+
+@lean_kernel
+def find_crossed_edges(
+    tight: np.ndarray,
+    signs: np.ndarray,
+    rank: int,
+    near: np.ndarray,
+    edges: np.ndarray,
+    state: np.ndarray,
+    stop: int,
+) -> int:
+    """List the `(kept, dropped)` rays of each edge whose ends have opposite signs."""
+    count, words, balance = state[RAYS], (state[INSERTED] + 63) >> 6, 0
+    for ray in range(count):
+        balance += signs[ray]
+    side = -1 if balance > 0 else 1  # search from the smaller side
+    for ray in range(state[CURSOR], count):
+        if signs[ray] != side:
+            continue
+        state[CURSOR], close, found = ray, 0, state[EDGES]
+        if state[STEPS] > stop:
+            return PAUSED
+        for other in range(count):
+            if count_shared(tight, words, ray, other) >= rank - 2 and other != ray:
+                near[close] = other
+                close += 1
+        is_simple = count_shared(tight, words, ray, ray) == rank - 1
+        for index in range(close):
+            other = near[index]
+            if signs[other] != -side:
+                continue
+            if not is_simple and _has_third(tight, words, ray, other, near, close):
+                continue
+            if count + found >= len(edges):
+                return FULL
+            edges[found, 0], edges[found, 1] = (ray, other) if side > 0 else (other, ray)
+            found += 1
+        state[STEPS] += count * words + close * (found - state[EDGES] + 8)
+        state[EDGES] = found
+    return DONE
+
+
+@inlined
+def _slack(rows: np.ndarray, row: int, rays: np.ndarray, ray: int) -> float:
+    total = 0.0
+    for axis in range(rows.shape[1]):
+        total += rows[row, axis] * rays[ray, axis]
+    return total
+
+
+@routine
+def _mix(
+    rays: np.ndarray, target: int, ray: int, slack: float, inside: int, inside_slack: float
+) -> None:
+    """Write the combination of two rays that has zero slack, scaled to peak at 1."""
+    peak = 0.0
+    for axis in range(rays.shape[1]):
+        rays[target, axis] = inside_slack * rays[ray, axis] - slack * rays[inside, axis]
+        peak = max(peak, abs(rays[target, axis]))
+    for axis in range(rays.shape[1]):
+        rays[target, axis] /= peak
+
+
+@routine
+def _start_cone(rows: np.ndarray, rays: np.ndarray, tight: np.ndarray) -> bool:
+    """Move the first clearly independent rows to the front, and make `rays` their cone."""
+    width = rows.shape[1]
+    for axis in range(width):
+        rays[axis, axis] = 1.0
+    for step in range(width):
+        best, best_row, best_ray = 0.0, step, step
+        for row in range(step, len(rows)):
+            for ray in range(step, width):
+                size = abs(_slack(rows, row, rays, ray))
+                if size > best:
+                    best, best_row, best_ray = size, row, ray
+            if best > 0.05:
+                break
+        if best < 1e-9:
+            return False
+        sign = 1.0 if _slack(rows, best_row, rays, best_ray) > 0 else -1.0
+        for axis in range(width):
+            for row in range(best_row, step, -1):
+                rows[row, axis], rows[row - 1, axis] = rows[row - 1, axis], rows[row, axis]
+            pivot = sign * rays[best_ray, axis]
+            rays[best_ray, axis] = rays[step, axis]
+            rays[step, axis] = pivot
+        for ray in range(width):
+            if ray != step:
+                _mix(rays, ray, ray, _slack(rows, step, rays, ray), step, best)
+                add_member(tight, ray, step)
+    return True
+
+
+@routine
+def _cut(
+    rays: np.ndarray,
+    tight: np.ndarray,
+    slacks: np.ndarray,
+    signs: np.ndarray,
+    edges: np.ndarray,
+    state: np.ndarray,
+) -> None:
+    """Add a ray for each crossed edge, then fill the places of the dropped rays from the end."""
+    old, count = state[RAYS], state[RAYS] + state[EDGES]
+    for new in range(old, count):
+        kept, dropped = edges[new - old, 0], edges[new - old, 1]
+        _mix(rays, new, dropped, slacks[dropped], kept, slacks[kept])
+        signs[new] = 0
+        for word in range(tight.shape[1]):
+            tight[new, word] = tight[kept, word] & tight[dropped, word]
+    for ray in range(count - 1, -1, -1):
+        if signs[ray] == 0:
+            add_member(tight, ray, state[INSERTED])
+        elif signs[ray] < 0:
+            count -= 1
+            for axis in range(rays.shape[1]):
+                rays[ray, axis] = rays[count, axis]
+            for word in range(tight.shape[1]):
+                tight[ray, word] = tight[count, word]
+    state[RAYS], state[CURSOR], state[EDGES] = count, 0, 0
+    state[INSERTED] += 1
+
+
+@lean_kernel
+def insert_rows(
+    rows: np.ndarray,
+    tolerance: float,
+    rays: np.ndarray,
+    tight: np.ndarray,
+    slacks: np.ndarray,
+    signs: np.ndarray,
+    near: np.ndarray,
+    edges: np.ndarray,
+    state: np.ndarray,
+    stop: int,
+) -> int:
+    """The whole method in floats, on rows that peak at 1. All other arrays start as zeros."""
+    width = rows.shape[1]
+    if state[ROW] == 0:
+        if not _start_cone(rows, rays, tight):
+            return FAILED
+        state[ROW] = state[RAYS] = state[INSERTED] = width
+    for row in range(state[ROW], len(rows)):
+        state[ROW], lowest, highest = row, 0, 0
+        if state[STEPS] > stop:
+            return PAUSED
+        for ray in range(state[RAYS]):
+            slacks[ray] = _slack(rows, row, rays, ray)
+            signs[ray] = 1 if slacks[ray] > tolerance else -1 if slacks[ray] < -tolerance else 0
+            lowest, highest = min(lowest, signs[ray]), max(highest, signs[ray])
+        state[STEPS] += state[RAYS] * width
+        if lowest == 0:
+            continue
+        if highest == 0:
+            return FAILED
+        status = find_crossed_edges(tight, signs, width, near, edges, state, stop)
+        if status != DONE:
+            return status
+        _cut(rays, tight, slacks, signs, edges, state)
+    return DONE

@@ -1,0 +1,352 @@
+"""Convex sets that are given by linear inequalities."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from obliquetrees.errors import InputError, TooLargeError, UnboundedError
+from obliquetrees.estimate import Estimate, EstimateArray
+from obliquetrees.geometry.hyperplane import Hyperplane
+from obliquetrees.geometry.polyhedra import programs, tables
+from obliquetrees.geometry.polyhedra.body import Block, blocks_of, lazy
+from obliquetrees.geometry.polyhedra.masses import Mass, volume_estimate
+from obliquetrees.geometry.polyhedra.options import METHODS, Effort, checked_effort, generator
+from obliquetrees.geometry.polyhedra.rows import whole_rows
+from obliquetrees.runtime.checks import (
+    finite_array,
+    frozen,
+    instance_of,
+    one_of,
+    whole_number,
+    zeros_within_limit,
+)
+
+_CENTROID_SAMPLES, _BATCHES = 16_384, 64
+
+
+class Polytope:
+    """The points with `A x <= b`. It may be empty, flat or unbounded.
+
+    Entries may be floats, integers or fractions. They are kept exactly, and every yes-or-no
+    answer is exact for them. `A` and `b` show them as floats.
+
+    >>> triangle = Polytope([[-1, 0], [0, -1], [1, 1]], [0, 0, 1])
+    >>> triangle
+    Polytope(3 rows, 2 features)
+    >>> triangle.volume()
+    0.5 (exact, method='exact')
+    """
+
+    def __init__(self, A: ArrayLike, b: ArrayLike) -> None:
+        self._given = tables.table_of(A, b)
+        self.n_features = self._given.shape[1] - 1
+
+    @staticmethod
+    def from_vertices(points: ArrayLike, rays: ArrayLike | None = None) -> Polytope:
+        """The convex hull of the rows of `points`, plus all positive multiples of `rays`.
+
+        >>> Polytope.from_vertices([[0, 0], [2, 0], [0, 2], [0.5, 0.5]]).volume()
+        2 (exact, method='exact')
+        >>> Polytope.from_vertices([[0, 0], [1, 1]]).dimension()
+        1
+        """
+        from obliquetrees.geometry.polyhedra.hulls import hull_table
+
+        corners = tables.exact_array(points, "points", (2,))
+        size = corners.shape[1]
+        ways = tables.exact_array([] if rays is None else rays, "rays", (1, 2))
+        if not size:
+            raise InputError("points must have at least one column")
+        if ways.size and ways.shape[1:] != (size,):
+            raise InputError(f"rays must have {size} columns, as points has, not {ways.shape}")
+        table = hull_table(corners, ways.reshape(-1, size))
+        return Polytope(-table[:, 1:], table[:, 0])
+
+    @lazy
+    def _table(self) -> np.ndarray:
+        """The rows `(b, -A)`, exactly."""
+        return self._given
+
+    @lazy
+    def _blocks(self) -> list[Block]:
+        return blocks_of(self._table, self._table.astype(float))
+
+    @property
+    def A(self) -> np.ndarray:
+        """The normals, one a row."""
+        return self._rounded[0]
+
+    @property
+    def b(self) -> np.ndarray:
+        """The limits, one for each row of `A`."""
+        return self._rounded[1]
+
+    @lazy
+    def _rounded(self) -> tuple[np.ndarray, np.ndarray]:
+        return frozen(0 - self._table[:, 1:]), frozen(self._table[:, 0])
+
+    def exact_rows(self) -> tuple[np.ndarray, np.ndarray]:
+        """Copies of `A` and `b` that hold fractions if floats cannot hold the numbers given.
+
+        >>> from fractions import Fraction
+        >>> Polytope([[1]], [Fraction(1, 3)]).exact_rows()[1].tolist()
+        [Fraction(1, 3)]
+        """
+        return 0 - self._table[:, 1:], self._table[:, 0].copy()
+
+    def contains(self, X: ArrayLike) -> np.ndarray:
+        """Whether each row of `X` is inside or on the boundary, without rounding.
+
+        >>> Polytope([[1, 1]], [1]).contains([[0.5, 0.5], [1, 1e-300]])
+        array([ True, False])
+        """
+        points = finite_array(X, "X", ndim=(1, 2))
+        if points.ndim == 1:
+            is_row = self.n_features > 1 and len(points) > 0
+            points = points.reshape((1, -1) if is_row else (-1, self.n_features))
+        if points.shape[1] != self.n_features:
+            raise InputError(
+                f"X has {points.shape[1]} columns, but the polytope has {self.n_features} features"
+            )
+        return tables.satisfies(self._table, np.zeros(len(self._table), bool), points)
+
+    def is_empty(self) -> bool:
+        """Whether no point meets all the rows. A flat polytope is not empty.
+
+        >>> Polytope([[1], [-1]], [0, 0]).is_empty(), Polytope([[1], [-1]], [0, -1e-99]).is_empty()
+        (False, True)
+        """
+        return any(body.depth.sign < 0 for _, body in self._blocks)
+
+    def is_bounded(self) -> bool:
+        """Whether it fits in some box. An empty polytope does.
+
+        >>> Polytope([[1, 0], [-1, 0]], [1, 1]).is_bounded()
+        False
+        """
+        return self.is_empty() or all(body.is_bounded for _, body in self._blocks)
+
+    def dimension(self) -> int:
+        """The dimension of its affine hull: `n_features` unless it is flat, and -1 if empty.
+
+        >>> [Polytope([[1, 1], [-1, -1]], [gap, 0]).dimension() for gap in (1e-99, 0, -1e-99)]
+        [2, 1, -1]
+        """
+        return -1 if self.is_empty() else sum(body.solid.size for _, body in self._blocks)
+
+    def _require_points(self, what: str) -> None:
+        if self.is_empty():
+            raise InputError(f"the polytope is empty, so it has no {what}")
+
+    def _require_bounded(self, what: str) -> None:
+        self._require_points(what)
+        if not self.is_bounded():
+            raise UnboundedError(
+                f"the polytope is unbounded, so it has no {what}: intersect it with a box first"
+            )
+
+    def vertices(self) -> np.ndarray:
+        """One row for each vertex, in lexicographic order. `UnboundedError` if it is unbounded.
+
+        cddlib finds them, and exact arithmetic checks them. Rows in floats that miss a common
+        point only by rounding give one vertex there, not a cluster.
+
+        >>> Polytope([[-1, 0], [0, -1], [1, 1], [2, 2]], [0, 0, 1, 2]).vertices()
+        array([[0., 0.],
+               [0., 1.],
+               [1., 0.]])
+        """
+        from obliquetrees.geometry.polyhedra import shapes
+
+        if self.is_empty():
+            return np.zeros((0, self.n_features))
+        self._require_bounded("list of vertices that describes it")
+        return shapes.product_vertices(self._blocks, self.n_features, self._table.dtype != object)
+
+    def volume(
+        self,
+        method: str = "auto",
+        samples: int | None = None,
+        rtol: float | None = None,
+        seed: int = 0,
+    ) -> Estimate:
+        """The volume: 0 if it is empty or flat, and infinity if it is otherwise unbounded.
+
+        `method` is "exact", "cdd", "montecarlo" or "auto", which samples only what a count of the
+        work shows to be too large. Sampling stops at `samples` points or at the relative standard
+        error `rtol`, by default 1%.
+
+        >>> Polytope([[1, 1], [-1, -1], [1, 0], [-1, 0]], [1e-30, 0, 1, 0]).volume("cdd")
+        1e-30 (exact, method='cdd')
+        >>> Polytope([[1, 1]], [0]).volume()
+        inf (exact, method='exact')
+        """
+        one_of(method, "method", METHODS)
+        return volume_estimate(self._mass(method, checked_effort(samples, rtol, seed)), method)
+
+    def _mass(self, method: str, effort: Effort) -> Mass:
+        from obliquetrees.geometry.polyhedra.volumes import product_mass
+
+        return product_mass(self._blocks, method, 0, effort)
+
+    def centroid(
+        self, method: str = "auto", samples: int | None = None, seed: int = 0
+    ) -> EstimateArray:
+        """The mean of its points, with the methods of `volume`. A flat polytope has one too.
+
+        >>> Polytope.from_vertices([[0, 0], [3, 0], [0, 6]]).centroid()
+        [1. 2.] (exact, method='exact')
+        """
+        one_of(method, "method", METHODS)
+        count = checked_effort(samples, None, seed).samples or _CENTROID_SAMPLES
+        self._require_bounded("centroid")
+        try:
+            if method != "montecarlo":
+                name = "exact" if method == "auto" else method
+                return EstimateArray(self._centroid(method), method=name)
+        except TooLargeError:
+            if method != "auto":
+                raise
+        points = self.sample(-(-count // _BATCHES) * _BATCHES, seed)
+        means = (points - points[0]).reshape(-1, _BATCHES, self.n_features).mean(axis=0)
+        stderr = means.std(axis=0, ddof=1) / math.sqrt(_BATCHES)
+        return EstimateArray(points[0] + means.mean(axis=0), stderr, False, "montecarlo")
+
+    def _centroid(self, method: str) -> np.ndarray:
+        from obliquetrees.geometry.polyhedra import shapes
+
+        centre = np.empty(self.n_features)
+        for columns, body in self._blocks:
+            centre[columns] = shapes.centroid(body, method)
+        return centre
+
+    def bounding_box(self) -> tuple[np.ndarray, np.ndarray]:
+        """The `(lower, upper)` corners of the smallest box around it, infinite where it is open.
+
+        >>> Polytope([[-1, 0], [1, -2]], [0, 1]).bounding_box()
+        (array([ 0. , -0.5]), array([inf, inf]))
+        """
+        from obliquetrees.geometry.polyhedra import shapes
+
+        self._require_points("bounding box")
+        box = np.empty((2, self.n_features))
+        for columns, body in self._blocks:
+            box[:, columns] = shapes.extent(body)
+        return box[0], box[1]
+
+    def chebyshev_center(self) -> np.ndarray:
+        """The centre of a largest ball inside. In a flat polytope, the ball is as flat.
+
+        >>> Polytope.from_vertices([[0, 0], [4, 0], [0, 3]]).chebyshev_center()
+        array([1., 1.])
+        """
+        centre, radius = self._largest_ball
+        if radius == math.inf and self.dimension() > 0:
+            raise UnboundedError("the polytope holds balls of any size, so none is the largest")
+        return centre.copy()
+
+    def chebyshev_radius(self) -> float:
+        """The radius of a largest ball inside: 0 if it is flat, and infinity if there is none.
+
+        >>> Polytope([[1, 0], [-1, 0]], [3, 1]).chebyshev_radius()
+        2.0
+        """
+        radius = self._largest_ball[1]
+        return radius if all(body.depth.sign > 0 for _, body in self._blocks) else 0.0
+
+    @lazy
+    def _largest_ball(self) -> tuple[np.ndarray, float]:
+        from obliquetrees.geometry.polyhedra import shapes
+
+        self._require_points("centre")
+        return shapes.product_ball(self._blocks, self.n_features)
+
+    def sample(self, n: int, seed: int = 0) -> np.ndarray:
+        """`n` uniform points, by a random walk that is thinned until they are nearly independent.
+
+        >>> triangle = Polytope.from_vertices([[0, 0], [1, 0], [0, 1]])
+        >>> int(triangle.contains(triangle.sample(100)).sum())
+        100
+        """
+        count, rng = whole_number(n, "n"), generator(seed)
+        points = zeros_within_limit((count, self.n_features), "the sample")
+        self._require_bounded("uniform distribution")
+        self._fill(points, rng)
+        return points
+
+    def _fill(self, points: np.ndarray, rng: np.random.Generator) -> None:
+        from obliquetrees.geometry.polyhedra import shapes
+
+        points[:] = shapes.sample(self._blocks, len(points), rng)
+
+    def intersection(self, other: Polytope) -> Polytope:
+        """The points in both, also written `p & q`.
+
+        >>> (Polytope([[1]], [3]) & Polytope([[-1]], [-1])).volume()
+        2 (exact, method='exact')
+        """
+        instance_of(other, "other", Polytope)
+        self._check_features(other.n_features, "the other polytope")
+        return other._within(self)
+
+    def __and__(self, other: Polytope) -> Polytope:
+        return self.intersection(other) if isinstance(other, Polytope) else NotImplemented
+
+    def _within(self, other: Polytope) -> Polytope:
+        """The intersection. A subclass overrides this to keep what it adds to a polytope."""
+        return other._cut(self._table, is_strict=False)
+
+    def _cut(self, rows: np.ndarray, is_strict: bool) -> Self:
+        table = np.vstack([self._table, rows])
+        return type(self)(0 - table[:, 1:], table[:, 0])
+
+    def _check_features(self, count: int, what: str) -> None:
+        if count != self.n_features:
+            raise InputError(f"{what} has {count} features, but the polytope has {self.n_features}")
+
+    def split(self, plane: Hyperplane) -> tuple[Self, Self]:
+        """The `(left, right)` sides of a plane. Either may be empty.
+
+        Both sides of a `Polytope` hold the plane. Of a `Region`, only the left does, as in a tree.
+
+        >>> left, right = Polytope([[1], [-1]], [4, 0]).split(Hyperplane([1], 1))
+        >>> float(left.volume()), float(right.volume())
+        (1.0, 3.0)
+        """
+        instance_of(plane, "plane", Hyperplane)
+        self._check_features(len(plane.normal), "the plane")
+        row = np.append(plane.offset, 0 - plane.normal)[None]
+        left, right = self._cut(row, is_strict=False), self._cut(0 - row, is_strict=True)
+        if not row.any():  # a zero normal puts every point on the left
+            right = self._cut(np.append(-1.0, plane.normal)[None], is_strict=False)
+        return left, right
+
+    def needed_rows(self) -> np.ndarray:
+        """For each row that was given, whether `without_redundant_rows` keeps it.
+
+        >>> Polytope([[1], [2], [0], [-1]], [1, 2, 5, 0]).needed_rows()
+        array([ True, False, False,  True])
+        """
+        needed = np.zeros(len(self._given), dtype=bool)
+        needed[programs.needed_rows(whole_rows(self._given))] = True
+        return needed
+
+    def without_redundant_rows(self) -> Self:
+        """The same set, from rows of which none follows from the others.
+
+        >>> Polytope([[1, 0], [0, 1], [1, 1]], [1, 1, 2]).without_redundant_rows()
+        Polytope(2 rows, 2 features)
+        """
+        table = self._given[self.needed_rows()]
+        return type(self)(0 - table[:, 1:], table[:, 0])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self.exact_rows()
+
+    def __repr__(self) -> str:
+        rows, size = len(self._given), self.n_features
+        return f"Polytope({rows} row{'s' * (rows != 1)}, {size} feature{'s' * (size != 1)})"
