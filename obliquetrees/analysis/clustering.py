@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,9 @@ from obliquetrees.errors import InputError
 from obliquetrees.estimate import EstimateArray
 from obliquetrees.runtime.checks import brief, whole_number
 from obliquetrees.runtime.progress import Progress
+from obliquetrees.statistics.matrices import pairwise
+from obliquetrees.statistics.measures import Measure
+from obliquetrees.statistics.options import Seed
 from obliquetrees.trees.alignment import model_list
 from obliquetrees.trees.model import Model
 
@@ -45,11 +47,11 @@ class Clustering:
 def cluster(
     trees: Iterable[Model],
     k: int,
-    measure: Any = None,
+    measure: Measure | None = None,
     method: str = "auto",
     samples: int | None = None,
     rtol: float | None = None,
-    seed: int = 0,
+    seed: Seed = 0,
     n_jobs: int | None = None,
     progress: Progress = None,
 ) -> Clustering:
@@ -64,8 +66,6 @@ def cluster(
     >>> families.labels, families.medoids
     (array([0, 1, 0, 0, 1]), array([2, 1]))
     """
-    from obliquetrees.statistics.matrices import pairwise
-
     models = model_list(trees, "trees")
     k = whole_number(k, "k", least=1)
     if k > len(models):

@@ -11,6 +11,9 @@ import numpy as np
 from obliquetrees.estimate import EstimateArray
 from obliquetrees.runtime.checks import whole_number, zeros_within_limit
 from obliquetrees.runtime.progress import Progress
+from obliquetrees.statistics.matrices import pairwise
+from obliquetrees.statistics.measures import Measure
+from obliquetrees.statistics.options import Seed
 from obliquetrees.trees.alignment import model_list
 from obliquetrees.trees.model import Model
 
@@ -55,11 +58,11 @@ class Embedding:
 def embed(
     trees: Iterable[Model],
     dimensions: int = 2,
-    measure: Any = None,
+    measure: Measure | None = None,
     method: str = "auto",
     samples: int | None = None,
     rtol: float | None = None,
-    seed: int = 0,
+    seed: Seed = 0,
     n_jobs: int | None = None,
     progress: Progress = None,
 ) -> Embedding:
@@ -79,8 +82,6 @@ def embed(
     >>> points.variance_kept
     1.0
     """
-    from obliquetrees.statistics.matrices import pairwise
-
     models = model_list(trees, "trees")
     dimensions = whole_number(dimensions, "dimensions", least=1)
     distances = pairwise(

@@ -15,6 +15,9 @@ from obliquetrees.estimate import Estimate, EstimateArray
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.runtime.checks import brief, whole_number
 from obliquetrees.runtime.progress import Progress
+from obliquetrees.statistics.measures import Empirical, Measure, Sampled
+from obliquetrees.statistics.options import Seed
+from obliquetrees.statistics.partition import SharedCells, shared_cells
 from obliquetrees.trees.alignment import check_model
 from obliquetrees.trees.arrays import ZERO_BAND, ZERO_IS_MISSING
 from obliquetrees.trees.model import Model
@@ -23,7 +26,6 @@ from obliquetrees.trees.tree import Tree
 
 if TYPE_CHECKING:
     from obliquetrees.geometry.region import Region
-    from obliquetrees.statistics.partition import SharedCells
 
 MAX_FOREST_LEAVES = 20_000
 
@@ -138,11 +140,11 @@ def differences(
     a: Model,
     b: Model,
     top: int | None = 10,
-    measure: Any = None,
+    measure: Measure | None = None,
     method: str = "auto",
     samples: int | None = None,
     rtol: float | None = None,
-    seed: int = 0,
+    seed: Seed = 0,
     n_jobs: int | None = None,
     progress: Progress = None,
 ) -> Differences:
@@ -163,8 +165,6 @@ def differences(
     >>> len(obt.differences(a, a))
     0
     """
-    from obliquetrees.statistics.partition import shared_cells
-
     top = None if top is None else whole_number(top, "top")
     first, second = _as_tree(a, "a"), _as_tree(b, "b")
     cells = shared_cells(first, second, measure, method, samples, rtol, seed, n_jobs, progress)
@@ -187,7 +187,14 @@ def differences(
     return result
 
 
-def _own_points(measure: Any, domain: Domain) -> np.ndarray:
+def _own_points(measure: Measure | None, domain: Domain) -> np.ndarray:
+    """The rows of which a rule must be true, if the measure can reach outside the domain."""
+    if isinstance(measure, Empirical):
+        return measure.support(domain)[0]
+    if isinstance(measure, Sampled):
+        count = min(2**16, 2**22 // domain.n_features)
+        points = domain.encode(measure.draw(np.random.default_rng(0), count))
+        return points[domain.satisfies_constraints(points)]
     return np.zeros((0, domain.n_features))
 
 

@@ -39,7 +39,7 @@ class _Fit(NamedTuple):
 def best_subsets(covariance: np.ndarray, weights: np.ndarray, largest: int) -> Iterator[Subset]:
     """A subset for each size from 1 to `largest`, each no worse than the one before.
 
-    It has fewer members than its size if no further term helps.
+    If no further term helps, the same subset comes again, with fewer members than its size.
     """
     spreads = np.sqrt(np.maximum(np.diag(covariance), 0.0))
     units = np.where(spreads > 0, spreads, 1.0)
@@ -47,15 +47,16 @@ def best_subsets(covariance: np.ndarray, weights: np.ndarray, largest: int) -> I
     scale = np.abs(weights * spreads).max() or 1.0
     target = weights * spreads / scale
     fit = _fitted(correlation, target, [])
-    least_gain = _LEAST_GAIN * abs(fit.error)
+    least_gain, subset = _LEAST_GAIN * abs(fit.error), Subset(np.zeros(0, dtype=int), np.zeros(0))
     for size in range(1, largest + 1):
         gains = _gains(fit.alignment, fit.unexplained)
         if gains.max() > least_gain:
             fit = _better(correlation, target, fit, [*fit.members, int(gains.argmax())])
             if size <= _ALWAYS_TRADE or size == largest:
                 fit = _traded(correlation, target, fit, least_gain)
-        members = np.array(fit.members, dtype=int)
-        yield Subset(members, fit.weights * scale / units[members])
+            members = np.array(fit.members, dtype=int)
+            subset = Subset(members, fit.weights * scale / units[members])
+        yield subset
 
 
 def _fitted(correlation: np.ndarray, target: np.ndarray, members: list[int]) -> _Fit:
