@@ -28,7 +28,8 @@ def _whole_fields(*names: str) -> list[tuple[str, type]]:
 
 
 SPLIT = np.dtype([*_whole_fields("kind", "missing", "first", "end"), ("threshold", float)])
-PIECE = np.dtype([*INTERVAL.descr, *_whole_fields("number", "hidden_from")])
+# The splits of the tree that a piece is hidden from leave it alone.
+PIECE = np.dtype([*INTERVAL.descr, *_whole_fields("number", "is_level", "hidden_from")])
 STEP = np.dtype(_whole_fields("feature", "rows", "changes"))
 STATE = np.dtype(
     _whole_fields(
@@ -125,6 +126,8 @@ def _pieces(domain: Domain, nodes: NodeArrays, box: np.ndarray) -> tuple[np.ndar
         table[start[feature] : start[feature + 1], :4] = own[:, None].view(float)
     pieces = table.view(PIECE)[:, 0]
     pieces["number"] = np.arange(len(pieces))
+    for feature in domain.levels:
+        pieces["is_level"][start[feature] : start[feature + 1]] = True
     return pieces, start
 
 

@@ -22,11 +22,7 @@ _TINY = 1e-280  # the remainder of a smaller quotient may be rounded
 
 @inlined
 def _is_discrete(cell: Cell, feature: int) -> bool:
-    """Valid where only interiors count, for there a continuous feature is one open piece."""
-    piece = cell.pieces[cell.piece_start[feature]]
-    return (
-        piece.lower == piece.upper or cell.piece_start[feature + 1] > cell.piece_start[feature] + 1
-    )
+    return cell.pieces[cell.piece_start[feature]].is_level != 0
 
 
 @inlined
@@ -93,7 +89,7 @@ def _cut_pieces(cell: Cell, split: Any, side: int, tree: int, strict: bool) -> b
             state.changes += 1
             piece.lower, piece.upper, piece.least, piece.most = lower, upper, least, most
     _update_box(cell, feature)
-    return is_exact or skips_zero or split.kind == CATEGORY
+    return is_exact or skips_zero or _is_discrete(cell, feature)
 
 
 @lean_kernel

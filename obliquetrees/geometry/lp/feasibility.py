@@ -45,7 +45,8 @@ def find_point(
 ) -> list[Fraction] | None:
     """A point with `A x <= b`, and `<` in the `strict` rows, or None if there is none.
 
-    `box` holds an interval for each feature, which may be open or infinite.
+    `A` and `b` may hold fractions. `box` holds an interval for each feature, which may be open
+    or infinite.
 
     >>> A, b = np.array([[3.0], [-3.0]]), np.array([1.0, -1.0])
     >>> find_point(A, b, strict=np.array([False, False]))
@@ -56,7 +57,7 @@ def find_point(
     if box is None:
         box = intervals(np.full(A.shape[1], -np.inf), np.full(A.shape[1], np.inf))
     rows = _whole_rows(A, b, strict, box)
-    opinion = _ask_solver(A, b, box, solver)
+    opinion = _ask_solver(A.astype(float), b.astype(float), box, solver)
     point = [Fraction(value) for value in opinion.point.tolist()]
     if not _violated(rows, point):
         return point
