@@ -45,6 +45,11 @@ def inlined(function: Function) -> Function:
     return cast(Function, compiler(function))
 
 
+def viewer(function: Function) -> Function:
+    """Like `inlined`, for a function that returns a view, which Numba allows only if pasted in."""
+    return cast(Function, numba.njit(inline="always")(function))
+
+
 class _Cache(FunctionCache):
     """Numba checks only a kernel's own file. This also checks the files that it calls into."""
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -36,11 +37,14 @@ def _default_count() -> int:
 
 
 def map_in_order(
-    function: Callable[[Item], Result], items: Sequence[Item], n_jobs: int | None = None
+    function: Callable[[Item], Result],
+    items: Sequence[Item],
+    n_jobs: int | None = None,
+    cancel: Callable[[], None] | None = None,
 ) -> Iterator[Result]:
     """Yield `function(item)` in order, with only a few results alive at once.
 
-    Each item should take well under a second, because Ctrl-C waits for the running ones.
+    Ctrl-C waits for the running items, so they must be short, or end when `cancel` is called.
     The pool lives for one call, which keeps it safe after a fork.
     """
     threads = min(thread_count(n_jobs), len(items))
@@ -53,8 +57,30 @@ def map_in_order(
         for item in items:
             running.append(pool.submit(function, item))
             if len(running) >= 4 * threads:
-                yield running.popleft().result()
+                yield running[0].result()
+                running.popleft()
         while running:
-            yield running.popleft().result()
+            yield running[0].result()
+            running.popleft()
     finally:
+        if running and cancel:
+            cancel()
         pool.shutdown(cancel_futures=True)
+
+
+def run_interruptibly(function: Callable[[], Result], cancel: Callable[[], None]) -> Result:
+    """Run long compiled calls on another thread. Ctrl-C calls `cancel`, and does not wait."""
+    future: Future[Result] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(function())
+        except BaseException as error:
+            future.set_exception(error)
+
+    try:
+        threading.Thread(target=run, name="obliquetrees", daemon=True).start()
+        return future.result()
+    except KeyboardInterrupt:
+        cancel()
+        raise

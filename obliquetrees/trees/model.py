@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
@@ -75,8 +75,8 @@ class Model(ABC):
         from obliquetrees.trees.evaluation import Batch, batch_size, weighted_sum
 
         points = self.domain.encode(X)
-        self.check_points(points)
         trees, weights, intercept = self.terms()
+        check_points(self.domain, trees, points)
         share = max(1024, -(-len(points) // thread_count(n_jobs)))
         size = min(batch_size(self.domain.n_features, self.n_outputs), share)
         size = min(size, max(256, _VISITS_PER_BATCH // len(trees)))
@@ -101,19 +101,6 @@ class Model(ABC):
         return np.array(labels, dtype=object if is_mixed else None)[
             chosen if several else chosen[:, 0]
         ]
-
-    def check_points(self, points: np.ndarray) -> None:
-        """Refuse unknown levels, and warn where a pruned tree may differ from its source."""
-        trees = self.terms().trees
-        if self.domain.levels:
-            for feature in set().union(*(tree.category_features for tree in trees)):
-                self.domain.check_levels(feature, points[:, feature])
-        if any(tree.pruned for tree in trees) and (outside := ~self.domain.contains(points)).any():
-            warn(
-                f"{outside.sum()} of {len(points)} points lie outside the domain or have missing "
-                "values. This tree lost the branches that are empty on its domain, so it may "
-                "differ there from the trees that it was made of"
-            )
 
     def _affine(self, factor: float, other: Any = 0.0, other_factor: float = 1.0) -> Forest:
         from obliquetrees.trees.forest import Forest
@@ -145,3 +132,16 @@ class Model(ABC):
         if finite_number(divisor, "the divisor") == 0:
             raise InputError("the divisor must not be 0")
         return self._affine(1 / divisor)
+
+
+def check_points(domain: Domain, trees: Sequence[Tree], points: np.ndarray) -> None:
+    """Refuse unknown levels, and warn where a pruned tree may differ from its source."""
+    if domain.levels:
+        for feature in set().union(*(tree.category_features for tree in trees)):
+            domain.check_levels(feature, points[:, feature])
+    if any(tree.pruned for tree in trees) and (outside := ~domain.contains(points)).any():
+        warn(
+            f"{outside.sum()} of {len(points)} points lie outside the domain or have missing "
+            "values. This tree lost the branches that are empty on its domain, so it may "
+            "differ there from the trees that it was made of"
+        )

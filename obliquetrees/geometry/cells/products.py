@@ -1,0 +1,90 @@
+"""Intervals, and products of cells.
+
+Features that no plane connects stay in separate cells, the *blocks* of a region. Two blocks are
+multiplied only when a plane that uses both may cut them.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from obliquetrees.geometry.cells.layout import (
+    BOX_VOLUME,
+    OFFSET_HIGH,
+    PLANE_EXTRAS,
+    REACH,
+    cell_at,
+    cell_size,
+    clear,
+    reserve,
+)
+from obliquetrees.runtime.compiler import routine
+
+
+@routine
+def make_interval(arena: np.ndarray, at: int, feature: int, lower: float, upper: float) -> int:
+    """Write the cell `[lower, upper]`, and return its end. The caller checks the room."""
+    one, two = np.int64(1), np.int64(2)
+    clear(arena, at, cell_size(one, two, two))
+    end = reserve(arena, at, one, two, two)
+    cell = cell_at(arena, at)
+    cell.features[0] = feature
+    cell.totals[BOX_VOLUME], cell.totals[REACH] = upper - lower, max(abs(lower), abs(upper))
+    for vertex in range(2):
+        position, sign = (upper, 1.0) if vertex else (lower, -1.0)
+        cell.planes[vertex, 0], cell.planes[vertex, OFFSET_HIGH] = sign, sign * position
+        cell.high[vertex, 0], cell.weight[vertex, 0] = position, 1.0
+        cell.slack[vertex, 1 - vertex] = upper - lower
+        cell.facets[vertex, 0], cell.neighbours[vertex, 0] = vertex, 1 - vertex
+    return end
+
+
+@routine
+def multiply(arena: np.ndarray, first_at: int, second_at: int, at: int) -> int:
+    """Write the product of two cells, and return its end. The caller checks the room."""
+    first, second = cell_at(arena, first_at), cell_at(arena, second_at)
+    dimension, n_facets = first.dimension + second.dimension, first.n_facets + second.n_facets
+    end = reserve(arena, at, dimension, first.n_vertices * second.n_vertices, n_facets)
+    product = cell_at(arena, at)
+    product.totals[BOX_VOLUME] = first.totals[BOX_VOLUME] * second.totals[BOX_VOLUME]
+    product.totals[REACH] = math.hypot(first.totals[REACH], second.totals[REACH])
+    for facet in range(n_facets):
+        for axis in range(dimension):
+            product.planes[facet, axis] = 0.0
+    for vertex in range(product.n_vertices):
+        product.weight[vertex, 0], product.residual[vertex, 0] = 1.0, 0.0
+    start = np.int64(0)
+    _embed(arena, first_at, at, start, start, second.n_vertices)
+    _embed(arena, second_at, at, first.dimension, first.n_facets, start + 1)
+    return end
+
+
+@routine
+def _embed(
+    arena: np.ndarray, factor_at: int, at: int, first_axis: int, first_facet: int, stride: int
+) -> None:
+    """Write one factor's part of a product, whose vertex number moves by `stride` with its own."""
+    factor, product = cell_at(arena, factor_at), cell_at(arena, at)
+    for axis in range(factor.dimension):
+        product.features[first_axis + axis] = factor.features[axis]
+    for facet in range(factor.n_facets):
+        for axis in range(factor.dimension):
+            product.planes[first_facet + facet, first_axis + axis] = factor.planes[facet, axis]
+        for extra in range(-PLANE_EXTRAS, 0):
+            product.planes[first_facet + facet, extra] = factor.planes[facet, extra]
+    for vertex in range(product.n_vertices):
+        own = vertex // stride % factor.n_vertices
+        product.weight[vertex, 0] *= factor.weight[own, 0]
+        product.residual[vertex, 0] = max(product.residual[vertex, 0], factor.residual[own, 0])
+        for axis in range(factor.dimension):
+            place = first_axis + axis
+            product.high[vertex, place] = factor.high[own, axis]
+            product.low[vertex, place] = factor.low[own, axis]
+            product.facets[vertex, place] = first_facet + factor.facets[own, axis]
+            product.neighbours[vertex, place] = (
+                vertex + (factor.neighbours[own, axis] - own) * stride
+            )
+        for facet in range(factor.n_facets):
+            product.slack[vertex, first_facet + facet] = factor.slack[own, facet]

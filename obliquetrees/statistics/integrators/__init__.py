@@ -1,0 +1,1 @@
+"""The ways to integrate, one a file. `statistics.methods` chooses among them."""

@@ -1,0 +1,153 @@
+"""`method="exact"` for any trees: the compiled cut, which carries vertices down the splits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from obliquetrees.geometry.domain import Domain
+from obliquetrees.runtime.threads import run_interruptibly
+from obliquetrees.statistics import budget as limits
+from obliquetrees.statistics.cells import Cells, Job, conditional
+from obliquetrees.statistics.integrators.source import CellSource, ignore, whole_domain
+from obliquetrees.statistics.options import Options
+from obliquetrees.statistics.walk.layout import Layout, constraint_tree
+from obliquetrees.statistics.walk.running import (
+    QUANTUM,
+    Forecast,
+    Found,
+    Piece,
+    PrecisionLostError,
+    finish,
+    probe,
+)
+from obliquetrees.trees.tree import Tree
+
+_VOLUME_CHECK = 1e-10
+_JOB_WORK = 100_000  # what Python spends on each job
+_NODE_WORK = 300  # the least that a walk spends on each node
+_FACE_WORK = 25
+_SAMPLED_JOBS, _PROBES = 12, 48
+_PROBE_SHARE = 0.04  # of the budget
+
+
+class Cut(CellSource):
+    method = "exact"
+
+    def __init__(self, domain: Domain, trees: Sequence[Tree], options: Options) -> None:
+        super().__init__(domain, trees, options)
+        self._allowance = np.zeros(1, np.int64)
+        self._started: dict[tuple[Job, bool], Piece] = {}
+        self._allow()
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.domain, self.trees, constraint_tree(self.domain))
+
+    def _allow(self) -> None:
+        # A new array, since threads of a cancelled attempt may still be reading the old one.
+        self._allowance = np.array([min(self.budget / _FACE_WORK / 4, 2**62)], np.int64)
+
+    def cancel(self) -> None:
+        self._allowance[0] = 0
+
+    def _start(self, job: Job, twins: bool) -> Piece:
+        return Piece(self.layout, self.layout.start(job, twins, self._allowance))
+
+    def cells(
+        self,
+        job: Job,
+        twins: bool = False,
+        threads: int = 1,
+        tick: Callable[[float], object] = ignore,
+    ) -> Cells:
+        if not job:
+            return whole_domain()
+        piece = self._started.pop((job, twins), None) or self._start(job, twins)
+        try:
+            # A forecast can be low, so the count goes on while the work runs.
+            found = finish(piece, threads, 1.5 * self.budget, tick)
+            if (
+                not abs(found.masses.sum() - 1) <= _VOLUME_CHECK
+                or not np.isfinite(found.moments).all()
+            ):
+                raise PrecisionLostError
+        except PrecisionLostError:
+            return self._in_rationals(job, tick)
+        return self._cells_of(job, twins, found)
+
+    def _in_rationals(self, job: Job, tick: Callable[[float], object]) -> Cells:
+        from obliquetrees.statistics.integrators.textbook import combined_cells
+
+        return combined_cells(self.trees, job, "rational", tick, lambda: not self._allowance[0])
+
+    def _cells_of(self, job: Job, twins: bool, found: Found) -> Cells:
+        layout, (cursors, masses, moments) = self.layout, found
+        kept = masses > 0
+        if layout.has_guard:
+            kept &= cursors[:, 0] == layout.inside
+            masses, cursors = conditional(masses, masses[kept].sum()), cursors[:, 1:]
+        if twins:
+            kept &= np.not_equal(*layout.splits.signatures[cursors.T])
+        moments = moments[kept]
+        if len(layout.sloped):
+            moments = np.ldexp(moments, np.append(0, layout.exponents)[:, None] + layout.exponents)
+        leaves = np.ascontiguousarray(layout.leaf_rows[cursors[kept].T], dtype=np.uint32)
+        return Cells(job, leaves, masses[kept], layout.sloped, moments)
+
+    def plan(self, jobs: Sequence[Job] | np.ndarray, twins: bool = False) -> None:
+        """Begin a few of the jobs. Those that do not end at once are sized up by random paths."""
+        self._allow()
+        self._started.clear()
+        if not len(jobs) or not self.trees:
+            return
+        rng = np.random.default_rng(0) if len(jobs) > _SAMPLED_JOBS else None
+        chosen = rng.choice(len(jobs), _SAMPLED_JOBS, replace=False) if rng else range(len(jobs))
+        sample = [tuple(sorted(set(map(int, jobs[index])))) for index in chosen]
+        nodes = sum(self.trees[member].n_nodes for job in sample for member in job)
+        work, repeats = len(jobs) * _JOB_WORK, len(jobs) / len(sample)
+        limits.check_work(work + repeats * nodes * _NODE_WORK, self.budget)
+        for job in filter(None, sample):
+            try:
+                work += repeats * self._work_of(
+                    job, twins, len(sample), (self.budget - work) / repeats
+                )
+            except PrecisionLostError:
+                continue
+            limits.check_work(work, self.budget)
+
+    def _work_of(self, job: Job, twins: bool, n_sampled: int, room: float) -> float:
+        piece = self._start(job, twins)
+        while not piece.is_done and piece.work < QUANTUM and piece.is_quick:
+            piece.advance()
+        self._started[job, twins] = piece
+        if piece.is_done:
+            return piece.work
+        forecasts = run_interruptibly(lambda: self._probe(job, twins, n_sampled, room), self.cancel)
+        work, cell_bytes, _, _ = np.mean(forecasts, axis=0)
+        limits.check_bytes(cell_bytes, 2 * limits.MAX_CELL_BYTES, "the cells")
+        peak = max(forecast.arena_bytes for forecast in forecasts)
+        self.threads = max(1, min(self.threads, limits.MAX_TOTAL_WORKING_BYTES // (peak + 1)))
+        return max(work, piece.work)
+
+    def _probe(self, job: Job, twins: bool, n_sampled: int, room: float) -> list[Forecast]:
+        rng, forecasts = np.random.default_rng(job), list[Forecast]()
+        allowed = _PROBE_SHARE * min(self.budget, limits.AUTO_WORK) / n_sampled
+        while len(forecasts) < max(4, _PROBES // n_sampled):
+            forecasts.append(probe(self._start(job, twins), rng, self.budget / 5))
+            limits.check_work(forecasts[-1].cost, self.budget / 5)
+            mean, spent = np.mean([f.work for f in forecasts]), sum(f.cost for f in forecasts)
+            # A few paths settle it when the answer is far from the limit, and cost less than it.
+            is_clear = len(forecasts) >= 4 and not room / 20 < mean < 20 * room
+            if is_clear or spent > allowed or (room == math.inf and spent > mean / 50):
+                break
+        return forecasts
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {**super().__getstate__(), "_started": {}}
+        state.pop("layout", None)  # each worker rebuilds it from the trees
+        return state

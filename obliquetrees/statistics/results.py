@@ -1,0 +1,55 @@
+"""Values with their errors, and the steps from integrals to statistics."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from obliquetrees.errors import warn
+from obliquetrees.estimate import Estimate, EstimateArray
+
+
+class Result(NamedTuple):
+    value: np.ndarray
+    stderr: np.ndarray
+    exact: bool
+    method: str
+
+    @classmethod
+    def computed(cls, value: ArrayLike, method: str, errors: ArrayLike = 0.0) -> Result:
+        """Not sampled. It is exact unless rounding left it an error."""
+        values = np.asarray(value, dtype=float)
+        return cls(values, np.zeros(values.shape) + errors, not np.any(errors), method)
+
+    def scaled(self, factor: float) -> Result:
+        return self._replace(value=self.value * factor, stderr=self.stderr * factor)
+
+    def root(self) -> Result:
+        """Two standard errors about the root cover the roots of two about the square."""
+        square = np.maximum(self.value, 0.0)
+        root, reach = np.sqrt(square), 2 * self.stderr
+        with np.errstate(invalid="ignore", divide="ignore"):
+            above = reach / (np.sqrt(square + reach) + root)
+            below = np.minimum(reach, square) / (np.sqrt(np.maximum(square - reach, 0.0)) + root)
+        return self._replace(value=root, stderr=np.nan_to_num(np.fmax(above, below)) / 2)
+
+    def published(self) -> Estimate | EstimateArray:
+        if np.ndim(self.value):
+            return EstimateArray(self.value, self.stderr, self.exact, self.method)
+        return Estimate(float(self.value), float(self.stderr), self.exact, self.method)
+
+
+def correlate(covariance: ArrayLike, first: ArrayLike, second: ArrayLike) -> np.ndarray:
+    """The correlation from the covariance and two variances. NaN where one of those is zero."""
+    first, second = np.maximum(first, 0.0), np.maximum(second, 0.0)
+    scale = np.where(first == second, first, np.sqrt(first) * np.sqrt(second))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.where(scale > 0, np.clip(covariance / scale, -1.0, 1.0), np.nan)
+
+
+def warn_if_undefined(correlations: Result) -> None:
+    if np.isnan(correlations.value).any():
+        where = "on the sample" if correlations.method == "montecarlo" else "under this measure"
+        warn(f"a model is constant {where}, so its correlation is not defined")

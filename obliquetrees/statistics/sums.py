@@ -1,0 +1,158 @@
+"""Models as weighted sums over one list of distinct trees."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from obliquetrees.geometry.domain import Domain
+from obliquetrees.trees.model import Model
+from obliquetrees.trees.outputs import Outputs
+from obliquetrees.trees.tree import Tree
+
+_SAFE_EXPONENT = 200  # fourth powers of such values neither overflow nor vanish
+
+
+class Sum(NamedTuple):
+    """`sum(weight * trees[member]) + sum(constants)`. Constants stay apart, to add exactly."""
+
+    members: tuple[int, ...]
+    weights: tuple[float, ...]
+    constants: tuple[np.ndarray, ...] = ()
+
+    @classmethod
+    def of(cls, terms: Iterable[tuple[int, float]], constants: Iterable[np.ndarray] = ()) -> Sum:
+        """Merge equal trees, so that what cancels does so exactly."""
+        gathered: dict[int, list[float]] = {}
+        for member, weight in terms:
+            gathered.setdefault(member, []).append(weight)
+        merged = {member: math.fsum(weights) for member, weights in gathered.items()}
+        kept = {member: weight for member, weight in merged.items() if weight}
+        return cls(tuple(kept), tuple(kept.values()), tuple(c for c in constants if c.any()))
+
+    @property
+    def terms(self) -> list[tuple[int, float]]:
+        return list(zip(self.members, self.weights, strict=True))
+
+    @property
+    def is_one_tree(self) -> bool:
+        return self.weights == (1.0,) and not self.constants
+
+    @property
+    def is_difference(self) -> bool:
+        """Whether it is a multiple of the difference of two trees."""
+        return len(self.members) == 2 and not sum(self.weights) and not self.constants
+
+    def minus(self, other: Sum) -> Sum:
+        terms = self.terms + [(member, -weight) for member, weight in other.terms]
+        constants = [*self.constants, *(-constant for constant in other.constants)]
+        cancels = len(constants) == 2 and not (constants[0] + constants[1]).any()
+        return Sum.of(terms, () if cancels else constants)
+
+    def shifted(self, shift: np.ndarray) -> Sum:
+        return self._replace(constants=(*self.constants, -shift))
+
+
+class Problem(NamedTuple):
+    """Models on one domain. Their values have been divided by `unit`, a power of two."""
+
+    domain: Domain
+    trees: list[Tree]
+    sums: list[Sum]
+    outputs: list[Outputs]
+    unit: float
+
+    @property
+    def has_functions(self) -> bool:
+        return any(tree.leaf_arrays.functions for tree in self.trees)
+
+    def difference(self) -> Problem:
+        """The first model minus the second, without the trees that cancel."""
+        merged = self.sums[0].minus(self.sums[1])
+        trees = [self.trees[member] for member in merged.members]
+        renumbered = merged._replace(members=tuple(range(len(trees))))
+        return Problem(self.domain, trees, [renumbered], self.outputs[:1], self.unit)
+
+
+def gather(models: Sequence[Model]) -> Problem:
+    """The models must be on one domain already."""
+    trees: list[Tree] = []
+    candidates: dict[int, list[int]] = {}
+
+    def number(tree: Tree) -> int:
+        key = hash((tree.leaf_arrays.values.tobytes(), tree.node_arrays.threshold.tobytes()))
+        for member in candidates.setdefault(key, []):
+            if _are_equal(tree, trees[member]):
+                return member
+        candidates[key].append(len(trees))
+        trees.append(tree)
+        return len(trees) - 1
+
+    sums = [
+        Sum.of(zip(map(number, own), weights.tolist(), strict=True), [intercept])
+        for own, weights, intercept in (model.terms() for model in models)
+    ]
+    problem = Problem(models[0].domain, trees, sums, [model.outputs for model in models], 1.0)
+    return _in_safe_range(problem)
+
+
+def _are_equal(one: Tree, other: Tree) -> bool:
+    arrays = (*one.node_arrays, *one.leaf_arrays[:3]), (*other.node_arrays, *other.leaf_arrays[:3])
+    return one is other or (
+        one.leaf_arrays.functions == other.leaf_arrays.functions
+        and all(
+            a is b or (a is not None and b is not None and np.array_equal(a, b, equal_nan=True))
+            for a, b in zip(*arrays, strict=True)
+        )
+    )
+
+
+def _in_safe_range(problem: Problem) -> Problem:
+    sizes = [max(map(np.max, map(np.abs, tree_range(tree)))) for tree in problem.trees]
+    exponents = [
+        math.frexp(weight)[1] + math.frexp(sizes[member])[1]
+        for one in problem.sums
+        for member, weight in one.terms
+        if sizes[member]
+    ] + [math.frexp(np.abs(c).max())[1] for one in problem.sums for c in one.constants]
+    if abs(exponent := max(exponents, default=0)) <= _SAFE_EXPONENT or problem.has_functions:
+        return problem
+    exponent = max(-1000, min(exponent, 1000))
+    own = [max(-1000, min(math.frexp(size)[1], 1000)) for size in sizes]
+    trees = [
+        tree.mapped(tree.outputs, np.eye(tree.n_outputs) * 2.0**-shift)
+        for tree, shift in zip(problem.trees, own, strict=True)
+    ]
+    sums = [
+        Sum.of(
+            [
+                (member, math.ldexp(weight, own[member] - exponent))
+                for member, weight in one.terms
+                if sizes[member]
+            ],
+            [constant * 2.0**-exponent for constant in one.constants],
+        )
+        for one in problem.sums
+    ]
+    return problem._replace(trees=trees, sums=sums, unit=2.0**exponent)
+
+
+def tree_range(tree: Tree) -> tuple[np.ndarray, np.ndarray]:
+    """Bounds on each output over the domain's box. Leaf functions are not counted."""
+    values, slopes, _, _ = tree.leaf_arrays
+    if slopes is None:
+        return values.min(axis=0), values.max(axis=0)
+    ends = slopes * tree.domain.lower, slopes * tree.domain.upper
+    least, most = np.minimum(*ends).sum(axis=2), np.maximum(*ends).sum(axis=2)
+    return (values + least).min(axis=0), (values + most).max(axis=0)
+
+
+def sum_range(trees: Sequence[Tree], one: Sum, width: int) -> np.ndarray:
+    """Bounds on each output of a sum, as two rows."""
+    bounds = np.zeros((2, width)) + sum(one.constants)
+    for member, weight in one.terms:
+        bounds += np.sort(weight * np.array(tree_range(trees[member])), axis=0)
+    return bounds

@@ -1,0 +1,1 @@
+"""The compiled walk that lists the cells of several trees, with their volumes."""
