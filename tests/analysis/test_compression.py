@@ -1,0 +1,121 @@
+import pickle
+
+import numpy as np
+import pytest
+
+import obliquetrees as obt
+from tests.support import random_tree, stump, unit_cube
+
+CUBE = unit_cube(3)
+
+
+def random_forest(count, depth=3, **options):
+    rng = np.random.default_rng(0)
+    return obt.Forest([random_tree(rng, CUBE, depth, **options) for _ in range(count)])
+
+
+def independent_stumps(offset=0.0):
+    """Each has variance 1/4 and weight 1, 4, 2 or 3."""
+    trees = [stump(unit_cube(4), normal, 0.5, offset, offset + 1) for normal in np.eye(4)]
+    return obt.Forest(trees, [1, 4, 2, 3], intercept=7)
+
+
+@pytest.mark.parametrize("offset", [0, 1e9])
+@pytest.mark.parametrize("method", ["auto", "cdd"])
+def test_independent_trees_are_kept_by_weight(offset, method):
+    result = obt.compress(independent_stumps(offset), 2, method=method)
+    assert result.indices.tolist() == [1, 3]
+    np.testing.assert_allclose(result.forest.weights, [4, 3], rtol=1e-12)
+    assert result.forest.intercept == pytest.approx(7 + 3 * (offset + 0.5), rel=1e-12)
+    assert result.distance == pytest.approx(np.sqrt((1 + 4) / 4), rel=1e-9)
+    assert result.distance.exact
+    np.testing.assert_allclose(result.curve, np.sqrt([14 / 4, 5 / 4]), rtol=1e-9)
+
+
+def test_lebesgue_measure_only_scales_the_distance():
+    forest = independent_stumps().with_domain(obt.Domain([0] * 4, [1, 1, 1, 0.75]))
+    plain = obt.compress(forest, 2)
+    scaled = obt.compress(forest, 2, measure=obt.Uniform(normalized=False))
+    assert scaled.forest.intercept == pytest.approx(plain.forest.intercept)
+    assert scaled.distance == pytest.approx(plain.distance * 0.75**0.5)
+    np.testing.assert_allclose(scaled.curve, np.asarray(plain.curve) * 0.75**0.5)
+
+
+@pytest.mark.parametrize("options", [{}, {"outputs": (2,)}, {"affine": True}])
+def test_at_data_it_is_least_squares_and_beats_random_subsets(options):
+    forest, rng = random_forest(40, **options), np.random.default_rng(1)
+    X = rng.uniform(size=(300, 3))
+    result = obt.compress(forest, 6, measure=obt.Empirical(X))
+
+    def centred(model):
+        return (model.predict(X) - model.predict(X).mean(axis=0)).ravel()
+
+    def refitted(members):
+        columns = np.column_stack([centred(forest[index]) for index in members])
+        return np.sqrt(np.linalg.lstsq(columns, centred(forest))[1][0] / len(X))
+
+    errors = result.forest.predict(X) - forest.predict(X)
+    assert result.distance == pytest.approx(np.sqrt((errors**2).sum() / len(X)), rel=1e-9)
+    assert result.distance == pytest.approx(refitted(result.indices), rel=1e-9)
+    assert result.distance < min(refitted(rng.choice(40, 6, replace=False)) for _ in range(20))
+    assert result.curve[0] == pytest.approx(min(refitted([index]) for index in range(40)))
+    assert (np.diff(result.curve) < 0).all()
+    assert result.curve[-1] == result.distance
+    assert result.forest.trees == tuple(forest[index] for index in result.indices)
+
+
+@pytest.mark.parametrize("n_trees", [3, 5, 13])
+def test_copies_and_constants_cost_nothing(n_trees):
+    distinct = list(random_forest(3))
+    forest = obt.Forest([obt.Tree(CUBE, obt.Leaf(0.1)), *distinct * 4])
+    result = obt.compress(forest, n_trees)
+    X = np.random.default_rng(0).uniform(size=(100, 3))
+    np.testing.assert_allclose(result.forest.predict(X), forest.predict(X), atol=1e-13)
+    assert len(result.forest) == len(set(result.indices)) == len(result.curve) == n_trees
+    assert np.asarray(result.curve)[2:].max() < 1e-12
+
+
+def test_keeping_every_tree_gives_the_forest_itself():
+    forest = random_forest(4)
+    result = obt.compress(forest, 4)
+    np.testing.assert_array_equal(result.forest.weights, forest.weights)
+    assert result.distance == 0
+
+
+def test_a_constant_forest_becomes_its_intercept():
+    result = obt.compress([obt.Tree(CUBE, obt.Leaf(value)) for value in (1, 2, 6)], 1)
+    assert result.forest.predict([[0, 0, 0]]) == pytest.approx(3)
+    assert result.distance < 1e-15
+
+
+def test_a_sampled_distance_is_not_flattered_by_the_points_that_chose_the_trees():
+    forest, scores = random_forest(30, depth=2), []
+    for seed in range(8):
+        result = obt.compress(forest, 20, method="montecarlo", samples=128, seed=seed)
+        assert not result.distance.exact
+        assert not result.curve.exact
+        scores.append(result.distance / obt.distance(forest, result.forest, method="exact"))
+    assert np.mean(scores) == pytest.approx(1, abs=0.1)
+
+
+def test_probabilities_keep_their_classes_and_sum_to_one():
+    rng = np.random.default_rng(0)
+    trees = [stump(CUBE, rng.uniform(size=3), 0.7, *rng.dirichlet([1] * 3, 2)) for _ in range(9)]
+    small = obt.compress(obt.Forest(trees).with_output("probability", list("abc")), 3).forest
+    assert (small.classes, small.output) == (("a", "b", "c"), "probability")
+    np.testing.assert_allclose(small.predict(rng.uniform(size=(50, 3))).sum(axis=1), 1, atol=1e-12)
+
+
+def test_progress_rises_to_one_and_the_result_pickles():
+    fractions = []
+    result = obt.compress(independent_stumps(), 3, progress=fractions.append)
+    assert fractions == sorted(fractions)
+    assert fractions[-1] == 1
+    text = "Compression(trees=3, distance=0.5 (exact, method='exact'))"
+    assert repr(pickle.loads(pickle.dumps(result))) == text
+
+
+@pytest.mark.parametrize("n_trees", [0, 5, 1.5, None])
+def test_bad_n_trees(n_trees):
+    with pytest.raises(obt.InputError, match=r"^n_trees "):
+        obt.compress(independent_stumps(), n_trees)
