@@ -1,40 +1,6 @@
 """Trained models as trees and forests. `registry` lists the learners, one module each."""
 
-from __future__ import annotations
-
-from typing import Any
-
-from obliquetrees.geometry.domain import Domain
-from obliquetrees.io.learners import registry
-from obliquetrees.io.learners.common.translation import on_domain
-from obliquetrees.trees.forest import Forest
-from obliquetrees.trees.tree import Tree
+from obliquetrees.io.learners.conversion import from_model
+from obliquetrees.io.learners.files import load_model_file
 
 __all__ = ["from_model", "load_model_file"]
-
-
-def from_model(model: Any, domain: Any) -> Tree | Forest:
-    """The `Tree` or `Forest` that is the same function as a trained model.
-
-    `domain` is a `Domain`, or data to take one from. Columns are matched by name if both sides
-    have names, and otherwise by position. Columns of the data that the model never saw are left
-    out. A classifier gives probabilities, and a boosted one its raw score. What cannot be
-    represented exactly raises `UnsupportedModelError`.
-
-    >>> from sklearn.tree import DecisionTreeClassifier
-    >>> X = [[0.0], [1.0], [2.0], [3.0]]
-    >>> tree = from_model(DecisionTreeClassifier().fit(X, ["no", "no", "yes", "yes"]), X)
-    >>> tree
-    Tree(leaves=2, depth=1, features=1, probabilities of the classes ['no', 'yes'])
-    >>> tree.predict([[0.5], [2.5]])
-    array([[1., 0.],
-           [0., 1.]])
-    """
-    if isinstance(model, (Tree, Forest)):
-        return model.with_domain(domain if isinstance(domain, Domain) else Domain.from_data(domain))
-    return on_domain(registry.read(model), domain)
-
-
-def load_model_file(path: Any, domain: Any, allow_pickle: bool = False) -> Tree | Forest | None:
-    """The model in a learner's file, folder or pickle, or None if `path` is none of these."""
-    return None

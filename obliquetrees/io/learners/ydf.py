@@ -18,14 +18,17 @@ from obliquetrees.io.learners.common.fitted import (
     Fitted,
     Part,
     average,
-    in_output,
+    constant_part,
+    in_turns,
     new_builder,
     probabilities,
     refusal,
     scores,
     sides,
 )
+from obliquetrees.io.learners.common.isolation import in_own_process
 from obliquetrees.io.learners.common.rounding import LARGEST, float32_below
+from obliquetrees.runtime.extras import require
 from obliquetrees.trees.arrays import MISSING_RIGHT
 from obliquetrees.trees.builder import TreeBuilder
 
@@ -55,16 +58,25 @@ def read(model: Any) -> Fitted:
     return fitted._replace(weights=average(len(fitted.parts))) if len(fitted.parts) > 1 else fitted
 
 
+def recognises(path: Path, head: bytes) -> bool:
+    return path.is_dir() and any(any(path.glob(f"*{name}.pb")) for name in ("data_spec", "header"))
+
+
+def read_file(path: Path) -> Fitted:
+    return in_own_process(_read_folder, path)
+
+
+def _read_folder(path: Path) -> Fitted:
+    return read(require("ydf", "ydf", "A YDF model folder").load_model(str(path)))
+
+
 def _boosted(model: Any, reader: _Reader, classes: list[Any] | None) -> Fitted:
     from ydf.model.gradient_boosted_trees_model import gradient_boosted_trees_model as boosting
 
     width = model.num_trees_per_iteration()
     has_link = model._model.loss() == boosting.gradient_boosted_trees_pb2.Loss.POISSON
     fitted = reader.fitted(_score, scores(width, "raw" if has_link else "value", classes))
-    parts = [
-        part._replace(leaves=in_output(part.leaves, number % width, width))
-        for number, part in enumerate(fitted.parts)
-    ]
+    parts = in_turns(fitted.parts, width) or [constant_part(width)]
     intercept = np.array(model.initial_predictions(), dtype=float)
     return fitted._replace(parts=parts, weights=np.ones(len(parts)), intercept=intercept)
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from obliquetrees.errors import UnsupportedModelError
 from obliquetrees.geometry.columns import is_missing
+from obliquetrees.runtime.checks import brief
 
 Function = Callable[[np.ndarray], np.ndarray]
 
@@ -41,10 +42,9 @@ class Column:
 
     def then(self, function: Function, scale: float = 1.0, shift: float = 0.0) -> Column:
         """This column passed through `function`, which is about `scale * x + shift`."""
-        functions, scale, shift = (*self.functions, function), float(scale), float(shift)
-        return replace(
-            self, functions=functions, scale=self.scale * scale, shift=self.shift * scale + shift
-        )
+        scale, shift = self.scale * float(scale), self.shift * float(scale) + float(shift)
+        functions = (*self.functions, function)
+        return replace(self, functions=functions, scale=scale, shift=shift, categories=None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,13 +71,16 @@ def linear_form(columns: Columns) -> tuple[tuple[Column, ...], Any, np.ndarray]:
     from scipy import sparse
 
     places: dict[Column, int] = {}
-    indices, weights, starts = [], [], [0]
+    indices: list[int] = []
+    weights: list[float] = []
+    starts = [0]
     for column in columns:
         members = column.columns if isinstance(column, Mixture) else (column,)
         indices += [places.setdefault(member, len(places)) for member in members]
         weights += column.weights.tolist() if isinstance(column, Mixture) else [1.0]
         starts.append(len(indices))
-    matrix = sparse.csr_array((weights, indices, starts), shape=(len(columns), len(places)))
+    entries = np.array(weights), np.array(indices), np.array(starts)
+    matrix = sparse.csr_array(entries, shape=(len(columns), len(places)))
     matrix.eliminate_zeros()
     shifts = np.array([column.shift if isinstance(column, Mixture) else 0.0 for column in columns])
     return tuple(places), matrix, shifts
@@ -114,6 +117,27 @@ def coded(coders: Mapping[int, Callable[[Any], float]], columns: Columns) -> Col
 
 def _codes(coder: Callable[[Any], float], levels: np.ndarray) -> np.ndarray:
     return np.array([np.nan if is_missing(level) else coder(level) for level in levels], float)
+
+
+def recoded(
+    column: Column | Mixture, categories: Sequence[Any], refuses_unknown: bool = False
+) -> Column:
+    """The codes of a column that a booster first saw as a pandas category."""
+    is_declared = isinstance(column, Column) and column.categories is not None
+    return looked_up(column, partial(_pandas_codes, categories, is_declared, refuses_unknown))
+
+
+def _pandas_codes(
+    categories: Sequence[Any], is_declared: bool, refuses_unknown: bool, levels: np.ndarray
+) -> np.ndarray:
+    codes = _codes(position_among(categories), levels)
+    present = np.array([not is_missing(level) for level in levels])
+    unknown = levels[present & np.isnan(codes)]
+    if len(unknown) and not is_declared and np.isin(levels[present], range(len(categories))).all():
+        return levels  # an array holds the codes themselves
+    if len(unknown) and (refuses_unknown or len(unknown) == present.sum()):
+        raise ValueError(f"{brief(unknown[0])} is not among its categories {brief(categories)}")
+    return codes
 
 
 def position_among(categories: Sequence[Any]) -> Callable[[Any], float]:

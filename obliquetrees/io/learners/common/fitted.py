@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from obliquetrees.errors import UnsupportedModelError
+from obliquetrees.errors import InputError, UnsupportedModelError
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.io.learners.common.columns import Step
 from obliquetrees.trees.arrays import (
@@ -23,6 +23,7 @@ from obliquetrees.trees.arrays import (
 from obliquetrees.trees.builder import TreeBuilder
 from obliquetrees.trees.outputs import Outputs, checked_outputs
 
+MAX_OUTPUTS = 100_000
 _PREDICTING = ("predict", "predict_proba", "decision_function", "transform")
 
 
@@ -77,7 +78,7 @@ def with_terms(nodes: NodeArrays, pieces: Iterable[tuple[np.ndarray, ...]]) -> N
     return NodeArrays(*nodes[:5], start, features[order], weights[order], fills[order])
 
 
-def with_categories(nodes: NodeArrays, codes: dict[int, Collection[float]]) -> NodeArrays:
+def with_categories(nodes: NodeArrays, codes: Mapping[int, Collection[float]]) -> NodeArrays:
     """Turn some axis-aligned nodes into category splits that send `codes[node]` left."""
     if not codes:
         return nodes
@@ -100,7 +101,17 @@ def set_bits(words: Any) -> list[int]:
 
 def in_output(leaves: LeafArrays, output: int, width: int) -> LeafArrays:
     """Scalar leaves as vectors that are zero but for one output."""
+    if not 0 <= output < width:
+        raise InputError(f"a tree adds to output {output}, but there are {width} outputs")
     return mapped_leaves(leaves, np.eye(1, width, output))
+
+
+def in_turns(parts: list[Part], width: int) -> list[Part]:
+    """Scalar trees that add to each of `width` outputs in turn."""
+    return [
+        part._replace(leaves=in_output(part.leaves, number % width, width))
+        for number, part in enumerate(parts)
+    ]
 
 
 def mapped_leaves(leaves: LeafArrays, matrix: np.ndarray) -> LeafArrays:
@@ -126,6 +137,8 @@ def probabilities(classes: Iterable[Any]) -> Outputs:
 
 def scores(width: int, kind: str = "value", classes: Iterable[Any] | None = None) -> Outputs:
     """Outputs that are scalar when there is one. With classes they are raw scores."""
+    if not 1 <= width <= MAX_OUTPUTS:
+        raise InputError(f"it has {width:,} outputs, which is not from 1 to {MAX_OUTPUTS:,}")
     return checked_outputs(
         (width,) if width > 1 else (), kind if classes is None else "raw", classes
     )
@@ -161,3 +174,8 @@ def input_names(model: Any) -> list[str] | None:
     """The column names that a scikit-learn estimator saw."""
     names = getattr(model, "feature_names_in_", None)
     return None if names is None else [str(name) for name in names]
+
+
+def are_numbered(names: Sequence[str] | None, prefix: str) -> bool:
+    """Whether names are a library's own, or the default labels of a data frame."""
+    return all(name in (str(place), f"{prefix}{place}") for place, name in enumerate(names or ()))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from obliquetrees.errors import DomainError
+from obliquetrees.errors import DomainError, InputError
 from obliquetrees.geometry.columns import as_numbers, read_table
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.io.learners.common.columns import Column
@@ -20,7 +20,9 @@ class Match:
     """The place of each of a model's inputs in what the caller gave, or -1."""
 
     def __init__(self, fitted: Fitted, given: Any) -> None:
-        self.fitted = fitted
+        self.fitted, names = fitted, fitted.names
+        if names and (len(names) != fitted.n_inputs or {type(name) for name in names} != {str}):
+            raise InputError(f"the model has {fitted.n_inputs} features, named {brief(names)}")
         if callable(given):  # the command line picks its columns once it knows the model's
             names = self._own_names()
             given = given(tuple(names) if names else None, fitted.n_inputs)

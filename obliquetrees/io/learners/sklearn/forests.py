@@ -1,4 +1,4 @@
-"""scikit-learn: trees and forests, and the way to its other models.
+"""scikit-learn's trees and forests.
 
 A tree rounds X to float32 and sends it left if it is at most a float64 threshold.
 """
@@ -17,27 +17,13 @@ from obliquetrees.io.learners.common.fitted import (
     check_fitted,
     compact,
     input_names,
-    known_class,
     probabilities,
-    refusal,
     scores,
     sides,
 )
 from obliquetrees.io.learners.common.rounding import float32_at_most
 from obliquetrees.trees.arrays import LeafArrays, axis_aligned_nodes
 from obliquetrees.trees.outputs import Outputs
-
-
-def read(model: Any) -> Fitted:
-    readers: dict[str, Callable[[Any], Fitted]] = {
-        "BaseDecisionTree": read_tree,
-        "DecisionTreeClassifier": read_tree,
-        "ForestClassifier": read_forest,
-        "ForestRegressor": read_forest,
-    }
-    if kind := known_class(model, readers):
-        return readers[kind](model)
-    raise refusal(model, "it is not one of the trees or sums of trees that can be read exactly")
 
 
 def read_tree(model: Any, part_of: Callable[[Any], Part] | None = None) -> Fitted:

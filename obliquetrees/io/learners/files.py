@@ -1,0 +1,96 @@
+"""Learners' model files, folders and pickles."""
+
+from __future__ import annotations
+
+import bz2
+import lzma
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from obliquetrees.errors import (
+    FormatError,
+    InputError,
+    MissingExtraError,
+    ObliqueTreesError,
+    OutputError,
+)
+from obliquetrees.io import text
+from obliquetrees.io.learners.common.translation import on_domain
+from obliquetrees.io.learners.conversion import from_model
+from obliquetrees.io.learners.registry import LEARNERS
+from obliquetrees.trees.forest import Forest
+from obliquetrees.trees.tree import Tree
+
+_PICKLE_SUFFIXES = (".pkl", ".pickle", ".joblib")
+
+
+def load_model_file(
+    path: text.PathLike, domain: Any, allow_pickle: bool = False
+) -> Tree | Forest | None:
+    """The model in a learner's file, folder or pickle, or None if `path` is none of these.
+
+    `domain` may also be a function of the model's input names (or None) and their count.
+    """
+    file, head = text.checked_path(path), b""
+    with text.naming(file):
+        if not file.is_dir():
+            with text.opened(file) as stream:
+                head = stream.read(text.HEAD_BYTES)
+        if _is_pickle(head):
+            return _load_pickle(file, domain, allow_pickle)
+        for learner in LEARNERS.values():
+            if learner.has_files and (module := learner.load()).recognises(file, head):
+                with _blaming_the_file(learner.title):
+                    fitted = module.read_file(file)
+                    return on_domain(fitted, domain)
+        if head and file.suffix.lower() in _PICKLE_SUFFIXES:  # the oldest protocols have no mark
+            return _load_pickle(file, domain, allow_pickle)
+    return None
+
+
+@contextmanager
+def _blaming_the_file(title: str) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
+        is_ours = isinstance(error, ObliqueTreesError)
+        if is_ours and type(error) not in (InputError, OutputError):
+            raise
+        cause = f"it has no {error}" if isinstance(error, KeyError) else error
+        raise FormatError(f"this {title} model is damaged: {cause}") from None
+    except RecursionError:
+        raise FormatError(f"this {title} model is nested too deeply") from None
+
+
+def _is_pickle(head: bytes) -> bool:
+    """joblib may compress its pickles in any of these ways."""
+    starts = [head]
+    for unpacker in (zlib.decompressobj(47), bz2.BZ2Decompressor(), lzma.LZMADecompressor()):
+        try:
+            starts.append(unpacker.decompress(head, 2))
+        except (zlib.error, OSError, lzma.LZMAError):
+            continue
+    return any(re.match(rb"\x80[\x02-\x05]", start) for start in starts)
+
+
+def _load_pickle(file: Path, domain: Any, allow_pickle: bool) -> Tree | Forest:
+    if not allow_pickle:
+        raise FormatError(
+            "a pickle or joblib file runs code as it loads. If you trust it, pass "
+            "allow_pickle=True, or --allow-pickle on the command line"
+        )
+    import joblib
+
+    try:
+        model = joblib.load(file)
+    except ImportError as error:
+        raise MissingExtraError(f"the pickle needs a library that is missing: {error}") from None
+    except Exception as error:  # unpickling can raise anything
+        raise FormatError(f"the pickle is damaged or of another version: {error!r}") from None
+    if isinstance(model, (Tree, Forest)) and (domain is None or callable(domain)):
+        return model
+    return from_model(model, domain)
