@@ -55,7 +55,7 @@ def _match(file: Path, data: DataFile, allow_pickle: bool) -> _Matched:
     def columns_for(
         names: tuple[str, ...] | None, count: int, levels: Mapping[int, Sequence[Any]] | None = None
     ) -> dict[Any, np.ndarray]:
-        asked.append(data.select(Wanted(names, count, levels or {}), may_be_text=True))
+        asked.append(data.select(Wanted(names, count, levels or {}), is_learner=True))
         return dict(zip(names or range(count), asked[-1].values, strict=True))
 
     model = as_model(read_file(file, columns_for, allow_pickle))
@@ -63,7 +63,7 @@ def _match(file: Path, data: DataFile, allow_pickle: bool) -> _Matched:
     if asked:
         return _Matched(model, asked[-1], set(own.levels))
     texts = {feature: levels for feature, levels in own.levels.items() if own.is_text(feature)}
-    selection = data.select(Wanted(own.names, own.n_features, texts), may_be_text=False)
+    selection = data.select(Wanted(own.names, own.n_features, texts), is_learner=False)
     discrete = category_features(model)
     for feature in own.levels.keys() - texts.keys():
         values = selection.values[feature].astype(float)

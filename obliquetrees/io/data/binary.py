@@ -110,5 +110,6 @@ def _may_await_a_value(cell: Any) -> bool:
 
 def _cell_text(value: Any, decimal: str) -> str:
     if isinstance(value, float):
-        return repr(value).removesuffix(".0").replace(".", decimal)
+        text = repr(value).removesuffix(".0").replace(".", decimal)
+        return text + "0" * (text[-4:-3] == decimal and "e" not in text)  # 1.2340 is no 1,234
     return "" if value is None else str(value)

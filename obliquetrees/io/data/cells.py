@@ -26,16 +26,19 @@ class CellReader:
     def __init__(self, table: Table, decimal: str | None, file: str) -> None:
         self.table, self.decimal, self.file = table, decimal, file
 
-    def read(self, column: int, levels: Sequence[Any] | None, may_be_text: bool) -> np.ndarray:
-        """Floats with NaN for missing values, or text with None. `levels` are the model's."""
+    def read(self, column: int, levels: Sequence[Any] | None, is_learner: bool) -> np.ndarray:
+        """Floats with NaN for missing values, or text with None.
+
+        `levels` are the model's. A learner may not tell them, and has its own rule for new ones.
+        """
         cells = self.table.columns[column]
         if cells.ndim != 1 or cells.dtype.kind not in "biufT":
             raise FormatError(
                 f"{self.table.label(column)} holds {cells.dtype}, not numbers or text"
             )
         if levels is not None:
-            return self._known_levels(column, levels)
-        values = self._from_text(column, may_be_text) if cells.dtype == TEXT else cells
+            return self._known_levels(column, levels, is_learner)
+        values = self._from_text(column, is_learner) if cells.dtype == TEXT else cells
         if values.dtype.kind == "f" and np.isinf(values).any():
             raise self._error(int(np.isinf(values).argmax()), column, "is infinite")
         if values.dtype.kind == "f" and np.isnan(values).all():
@@ -46,7 +49,7 @@ class CellReader:
         cell = brief(self.table.columns[column][row])
         return FormatError(f"{self.table.place(row, column)}: {cell} {cause}")
 
-    def _from_text(self, column: int, may_be_text: bool) -> np.ndarray:
+    def _from_text(self, column: int, is_learner: bool) -> np.ndarray:
         cells = self.table.columns[column]
         if (plain := self._plain_numbers(cells)) is not None:
             return plain
@@ -57,56 +60,59 @@ class CellReader:
             values = self._numbers(column, present, listed)
         elif all(map(spelling.is_truth_value, present)):
             values = {cell: float(cell.lower() == "true") for cell in present}
-        elif may_be_text and 4 * len(words) >= len(present):
+        elif is_learner and 4 * len(words) >= len(present):
             return self._new_levels(column, listed, words if len(words) < len(present) else [])
         else:
             raise self._error(listed.index(words[0]), column, "is not a number")
         return np.array([values.get(cell, math.nan) for cell in listed])
 
     def _plain_numbers(self, cells: np.ndarray) -> np.ndarray | None:
-        """The quick way, for numbers as Python writes them in a file where that is the custom."""
-        if (self.decimal or self._shown_decimal or self._customary_decimal) != ".":
-            return None
-        is_doubtful = self.table.separator == ";" and not (self.decimal or self._shown_decimal)
-        if is_doubtful or (np.strings.find(cells, "_") >= 0).any():  # Python reads 1_2 as 12
-            return None
-        with suppress(ValueError):
-            return np.where(cells == "", "nan", cells).astype(float)
+        """The quick way, for numbers as Python writes them."""
+        has_underscore = (np.strings.find(cells, "_") >= 0).any()  # Python reads 1_2 as 12
+        if self._decimal_of(".") == "." and not has_underscore:
+            with suppress(ValueError):
+                return np.where(cells == "", "nan", cells).astype(float)
         return None
 
-    @property
-    def _customary_decimal(self) -> str:
-        return "," if self.table.separator == ";" else "."
-
     @cached_property
-    def _shown_decimal(self) -> str | None:
-        """The decimal mark, if some columns can be read with it only and none with the other."""
+    def _shown_decimals(self) -> set[str]:
+        """Each decimal mark that is the only way to read some column."""
         shown = set[str]()
         for cells in self.table.columns:
             if cells.dtype == TEXT and cells.ndim == 1:
                 sample = [c for c in cells[:_SAMPLE_ROWS].tolist() if "." in c or "," in c]
                 fitting = [mark for mark in _DECIMALS if _readings(sample[:100], mark) is not None]
                 shown.update(fitting if len(fitting) == 1 else ())
-        if self.table.separator in (",", None):  # there, 1.234 is never a thousand and more
-            shown.discard(",")
-        return shown.pop() if len(shown) == 1 else None
+        return shown
+
+    def _decimal_of(self, mark: str) -> str | None:
+        """The decimal mark for a column of cells such as 1.234 or 1,234, if the file settles it."""
+        if self.decimal:
+            return self.decimal
+        shown, separator = self._shown_decimals, self.table.separator
+        if separator == "," and shown:
+            return "." if "." in shown else None
+        if not shown:
+            return mark if mark == ("," if separator == ";" else ".") else None
+        return next(iter(shown)) if len(shown) == 1 else None
 
     def _numbers(self, column: int, present: list[str], listed: list[str]) -> dict[str, float]:
         readings = {mark: _readings(present, mark) for mark in self.decimal or _DECIMALS}
         possible = {mark: values for mark, values in readings.items() if values is not None}
-        usual = self.decimal or self._shown_decimal or self._customary_decimal
         if not possible:
+            usual = max(readings, key=lambda mark: _readable_count(present, mark))
             odd = next(cell for cell in present if spelling.read_number(cell, usual) is None)
             cause = f"is not a number with the decimal mark {usual!r} (see --decimal)"
             raise self._error(listed.index(odd), column, cause)
-        if len(possible) == 1:
-            return possible.popitem()[1]
-        differing = [cell for cell in present if possible["."][cell] != possible[","][cell]]
-        odd_marks = [cell for cell in differing if usual not in cell]
-        if odd_marks and not self._shown_decimal:
+        first, *others = possible.values()
+        differing = [cell for cell in present for other in others if other[cell] != first[cell]]
+        if not differing:
+            return first
+        decimals = {self._decimal_of("," if "," in cell else ".") for cell in differing}
+        if len(decimals) > 1 or (decimal := decimals.pop()) is None:
             cause = "may have a decimal mark or a thousands mark. Say which with --decimal"
-            raise self._error(listed.index(odd_marks[0]), column, cause)
-        return possible[usual]
+            raise self._error(listed.index(differing[0]), column, cause)
+        return possible[decimal]
 
     def _new_levels(self, column: int, listed: list[str], odd: list[str]) -> np.ndarray:
         """Text for a model that does not tell its levels. Warns of what may be a slip."""
@@ -126,7 +132,7 @@ class CellReader:
                 warn(f"{where}: {brief(first)} and {brief(level)} are read as two levels")
         return np.array([values.get(cell) for cell in listed], dtype=object)
 
-    def _known_levels(self, column: int, levels: Sequence[Any]) -> np.ndarray:
+    def _known_levels(self, column: int, levels: Sequence[Any], is_learner: bool) -> np.ndarray:
         listed = [str(cell) for cell in self.table.columns[column].tolist()]
         exact, loose = set(levels), dict[str, list[str]]()
         for level in levels:
@@ -141,7 +147,12 @@ class CellReader:
                 values[cell] = None
             else:
                 cause = f"is an unknown level: the model has {brief(list(levels))}"
-                raise self._error(listed.index(cell), column, cause)
+                if not is_learner:
+                    raise self._error(listed.index(cell), column, cause)
+                values[cell] = cell
+        if unknown := [level for level in values.values() if level and level not in exact]:
+            where = f"{self.file}: {self.table.label(column)}"
+            warn(f"{where} has levels that the model does not know: {brief(unknown)}")
         return np.array([values[cell] for cell in listed], dtype=object)
 
 
@@ -152,3 +163,7 @@ def _readings(cells: list[str], decimal: str) -> dict[str, float] | None:
             return None
         values[cell] = value
     return values
+
+
+def _readable_count(cells: list[str], decimal: str) -> int:
+    return sum(spelling.read_number(cell, decimal) is not None for cell in cells)

@@ -79,11 +79,12 @@ class _Shape:
         return all(row[column] for column in self.used[1:] or self.used)
 
     def is_labels(self, row: Row) -> bool:
-        return self._balance(row) < 0 and not self.has_number(row)
+        is_ruled = all(not cell.strip("-=") for cell in row)  # also the units of pure numbers
+        return is_ruled or (self._balance(row) < 0 and not self.has_number(row))
 
     def is_data(self, row: Row) -> bool:
-        if not self.numeric:
-            return self.is_full(row)
+        if not self.numeric or self.is_labels(row):
+            return not self.numeric and self.is_full(row)
         is_title = not any(row[column] for column in self.used[2:]) and len(self.used) > 2
         if is_title and not is_number(row[self.used[0]]):
             return False

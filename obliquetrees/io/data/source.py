@@ -54,17 +54,16 @@ class DataFile:
         names = self._reader and self._reader.table.names
         return names[column] if names else None
 
-    def select(self, wanted: Wanted, may_be_text: bool) -> Selection:
-        """`may_be_text` allows text in a feature for which `wanted` gives no levels."""
+    def select(self, wanted: Wanted, is_learner: bool) -> Selection:
         with text.naming(self.name):
             try:
-                return self._select(wanted, may_be_text)
+                return self._select(wanted, is_learner)
             except InputError as error:
                 if not self._guessed_encoding:
                     raise
                 raise type(error)(f"{error}. {self._encoding_note()}") from None
 
-    def _select(self, wanted: Wanted, may_be_text: bool) -> Selection:
+    def _select(self, wanted: Wanted, is_learner: bool) -> Selection:
         if self._reader is None:
             self._reader = CellReader(self._table(wanted), self.options.decimal, self.name)
             self._data = b""
@@ -75,7 +74,7 @@ class DataFile:
         if wanted.names and not table.names:
             self._check_same_order(columns, wanted.names)
         values = [
-            self._reader.read(column, wanted.levels.get(feature), may_be_text)
+            self._reader.read(column, wanted.levels.get(feature), is_learner)
             for feature, column in enumerate(columns)
         ]
         texts = (set(column.tolist()) - {None} for column in values if column.dtype == object)
