@@ -36,7 +36,12 @@ y = truth.predict(X)
 models = {
     "axis-aligned": RandomForestRegressor(100, max_features=1, random_state=0).fit(X, y),
     "oblique": ydf.RandomForestLearner(
-        label="y", task=ydf.Task.REGRESSION, num_trees=100, split_axis="SPARSE_OBLIQUE"
+        label="y",
+        task=ydf.Task.REGRESSION,
+        num_trees=100,
+        split_axis="SPARSE_OBLIQUE",
+        sparse_oblique_weights="CONTINUOUS",
+        min_examples=1,
     ).train({"x1": X[:, 0], "x2": X[:, 1], "y": y}, verbose=0),
 }
 
@@ -60,4 +65,5 @@ for name, model in models.items():
     shown = [truth, *families.medoid_trees]
     for tree, title, ax in zip(shown, titles, bottom.subplots(1, 4), strict=True):
         obt.plot.partition(tree, ax=ax).set_title(title)
+        ax.collections[0].set_clim(0, 4)  # one colour scale for all
     figure.savefig(folder / f"families-{name}.png")

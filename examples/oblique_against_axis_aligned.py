@@ -44,7 +44,7 @@ for title, measure in {"Over the whole box": None, "At the patients": obt.Empiri
     print("correlation:", obt.correlation(oblique, axis_aligned, measure=measure))
     print(obt.differences(oblique, axis_aligned, top=3, measure=measure), end="\n\n")
 
-figure = Figure(figsize=(8.6, 7), layout="constrained")
+figure = Figure(figsize=(8.8, 7.2), layout="constrained")
 names = ["oblique", "axis-aligned"]
 obt.plot.comparison(oblique, axis_aligned, names=names, ax=figure.add_subplot())
 distance = obt.distance(oblique, axis_aligned)

@@ -22,6 +22,8 @@ from obliquetrees.trees.arrays import (
 )
 from obliquetrees.trees.regions import Step, region_of
 
+_LONG_PATH = 64
+
 
 class Condition:
     """One side of a split."""
@@ -34,6 +36,7 @@ class Condition:
         self.is_category = bool(nodes.kind[node] == CATEGORY)
         count = 1 if self.is_category else None
         self.features, self.fills = nodes.features[terms][:count], nodes.fills[terms][:count]
+        self.feature_set = frozenset(self.features.tolist())
         self.weights, self.threshold = nodes.weights[terms], float(nodes.threshold[node])
         self.zero_is_missing = bool(nodes.missing[node] & ZERO_IS_MISSING)
         self.takes_missing = bool(
@@ -77,23 +80,46 @@ def needed(domain: Domain, conditions: Sequence[Condition], strays: np.ndarray) 
     tightest: dict[Hashable, Condition] = {}
     for condition in sorted(conditions, key=lambda one: one.limit):
         tightest.setdefault(condition.direction, condition)
-    kept = dict.fromkeys(conditions)
-    failures = np.zeros(len(strays), dtype=int)
-    for condition in conditions if len(strays) else ():
+    failures = np.zeros(len(strays), dtype=int)  # how many kept conditions each stray fails
+    for condition in conditions:
         failures += ~condition.holds(strays)
-    # The loose ones go first. They need no geometry, and a deep chain has little else.
-    for condition in sorted(conditions, key=lambda one: tightest[one.direction] is one):
+
+    def drops(condition: Condition, premises: list[Condition] | None) -> bool:
+        """Drop it if it is implied: by the premises, or without any by a tighter condition."""
         fails = ~condition.holds(strays)
         if (failures[fails] == 1).any():
-            continue
-        is_loose = tightest[condition.direction] is not condition
-        if is_loose or _is_implied(domain, condition, [c for c in kept if c is not condition]):
-            del kept[condition]
-            failures -= fails
-    return list(kept)
+            return False
+        if premises is not None and not _is_implied(domain, condition, premises):
+            return False
+        failures[fails] -= 1
+        return True
+
+    kept = [one for one in conditions if tightest[one.direction] is one or not drops(one, None)]
+    if len(kept) > _LONG_PATH:
+        # The last few splits of a long path tend to imply the rest, and make small programs.
+        candidates, kept = kept, []
+        for condition in reversed(candidates):
+            if not drops(condition, kept[-_LONG_PATH:]):
+                kept.insert(0, condition)
+    for condition in kept.copy():
+        if drops(condition, [other for other in kept if other is not condition]):
+            kept.remove(condition)
+    return kept
 
 
 def _is_implied(domain: Domain, condition: Condition, others: list[Condition]) -> bool:
     tree, node, left = condition.step
-    steps = [other.step for other in others]
+    features = _linked_features(domain, condition, others)
+    steps = [other.step for other in others if not features.isdisjoint(other.feature_set)]
     return region_of(domain, [*steps, (tree, node, not left)]).is_empty()
+
+
+def _linked_features(domain: Domain, condition: Condition, others: list[Condition]) -> set[int]:
+    """The features that conditions and constraints tie to this one. No others can imply it."""
+    links = {other.feature_set for other in others}
+    links |= {frozenset(np.flatnonzero(row).tolist()) for row in domain.constraints[0]}
+    features = set(condition.feature_set)
+    while reached := {link for link in links if not features.isdisjoint(link)}:
+        features.update(*reached)
+        links -= reached
+    return features

@@ -28,17 +28,25 @@ class _Inequality(NamedTuple):
         return at_most(sign * self.weights, values, sign * self.limit)
 
 
-def rule_text(domain: Domain, conditions: Sequence[Condition], points: np.ndarray) -> str:
+def rule_text(
+    domain: Domain, conditions: Sequence[Condition], points: np.ndarray, probability: float
+) -> str:
     """The conditions joined by `and`. Missing values are mentioned only if `points` has them."""
+    slack = min(_LARGEST_SHIFT, probability / 100)  # or a sliver's two faces would read as one
     groups: dict[tuple[tuple[int, ...], int], list[Condition]] = {}
-    for position, condition in enumerate(conditions):
+    for position, condition in enumerate(sorted(conditions, key=_is_upper_bound)):
         key = tuple(condition.features.tolist()), -1 if condition.is_category else position
         groups.setdefault(key, []).append(condition)
     ordered = sorted(groups, key=lambda key: (len(key[0]), key))
-    return " and ".join(_clause(domain, groups[key], points) for key in ordered) or "everywhere"
+    clauses = [_clause(domain, groups[key], points, slack) for key in ordered]
+    return " and ".join(clauses) or "everywhere"
 
 
-def _clause(domain: Domain, group: list[Condition], points: np.ndarray) -> str:
+def _is_upper_bound(condition: Condition) -> bool:
+    return condition.left != bool((condition.weights[:1] < 0).any())
+
+
+def _clause(domain: Domain, group: list[Condition], points: np.ndarray, slack: float) -> str:
     """One plane, or all category conditions on one feature."""
     first = group[0]
     if first.is_category:
@@ -47,7 +55,7 @@ def _clause(domain: Domain, group: list[Condition], points: np.ndarray) -> str:
         sides = [np.isin(levels, one.weights) == one.left for one in group]
         text = levels_text(domain, feature, levels[np.all(sides, axis=0)])
     else:
-        text = _plane_text(domain, first, points)
+        text = _plane_text(domain, first, points, slack)
     if first.zero_is_missing:
         text = _with_zero(domain, first, text)
     gaps = np.isnan(points[:, first.features])
@@ -79,8 +87,8 @@ def _with_gaps(domain: Domain, condition: Condition, text: str, has_gaps: np.nda
     return text if is_plain else f"({text}{''.join(notes)})"
 
 
-def _plane_text(domain: Domain, condition: Condition, points: np.ndarray) -> str:
-    weights, limit, mirrored = _readable(domain, condition, points)
+def _plane_text(domain: Domain, condition: Condition, points: np.ndarray, slack: float) -> str:
+    weights, limit, mirrored = _readable(domain, condition, points, slack)
     text = ""
     for feature, weight in zip(condition.features, weights, strict=True):
         text += (" - " if weight < 0 else " + ") if text else ""
@@ -89,7 +97,9 @@ def _plane_text(domain: Domain, condition: Condition, points: np.ndarray) -> str
     return f"{text or 0} {relation[not condition.left]} {_number(limit)}"
 
 
-def _readable(domain: Domain, condition: Condition, points: np.ndarray) -> _Inequality:
+def _readable(
+    domain: Domain, condition: Condition, points: np.ndarray, slack: float
+) -> _Inequality:
     """The split with a positive first weight and few digits, if that moves no point across it."""
     weights, values = condition.weights, condition.filled(points)
     mirrored = bool(len(weights) and weights[0] < 0)
@@ -106,7 +116,7 @@ def _readable(domain: Domain, condition: Condition, points: np.ndarray) -> _Ineq
         short = _Inequality(np.array(rounded), limit, mirrored)
         errors = short.weights - scaled.weights
         shift = abs(errors @ lower - (limit - scaled.limit)) + np.abs(errors) @ (upper - lower)
-        if shift <= _LARGEST_SHIFT * extent and np.array_equal(short.holds(values), sides):
+        if shift <= slack * extent and np.array_equal(short.holds(values), sides):
             return short
     return exact
 

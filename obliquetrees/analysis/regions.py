@@ -81,7 +81,9 @@ class Difference:
     @cached_property
     def rule(self) -> str:
         """The region in feature names, without the conditions that the others imply."""
-        return rule_text(self._source.domain, self._conditions, self._source.points)
+        return rule_text(
+            self._source.domain, self._conditions, self._source.points, self.probability
+        )
 
     @cached_property
     def region(self) -> Region:
@@ -160,7 +162,7 @@ def differences(
     >>> b = obt.Tree(square, obt.Split(obt.Hyperplane([1, 1], 0.5), obt.Leaf(1), obt.Leaf(2)))
     >>> print(obt.differences(a, b))
     share    probability  values  rule
-    0.9231   0.375        0 vs 2  x + y <= 1 and x + y > 0.5
+    0.9231   0.375        0 vs 2  x + y > 0.5 and x + y <= 1
     0.07692  0.125        0 vs 1  x + y <= 0.5
     >>> len(obt.differences(a, a))
     0
@@ -238,6 +240,7 @@ def _value_text(value: Any, both: tuple[Any, Any]) -> str:
     """Four digits, or as many as it takes to show two digits of the difference."""
     gap, size = np.abs(np.subtract(*both)).max(), np.abs(both).max()
     digits = int(np.clip(np.log10(size) - np.log10(gap) + 3, 4, 17)) if gap else 4
+    digits = max(digits, len(f"{size:.0f}") if size < 1e9 else 0)  # no exponent on a price
     entries = [f"{entry:.{digits}g}" for entry in np.atleast_1d(value)]
     listed = ", ".join(entries if len(entries) <= 10 else [*entries[:8], "..."])
     return f"[{listed}]" if np.ndim(value) else listed

@@ -98,8 +98,9 @@ def embedding(points: Embedding, clusters: Any = None, ax: Axes | None = None) -
     options: dict[str, Any] = {"depthshade": False} if count == 3 else {}
     handles, colours = [], style.distinct_colours(len(groups))
     for place, members in enumerate(groups.values()):
-        look = {"color": colours[place], "marker": _MARKERS[place % len(_MARKERS)], **options}
-        handles.append(ax.scatter(*coordinates[members].T, edgecolors="white", lw=0.4, **look))
+        look = options | {"color": colours[place], "marker": _MARKERS[place % len(_MARKERS)]}
+        look |= {"s": 40, "edgecolors": "white", "lw": 0.4}
+        handles.append(ax.scatter(*coordinates[members].T, **look))
     labels = list(groups)
     if isinstance(clusters, Clustering):
         ring = {"s": 150, "facecolors": "none", "edgecolors": style.INK, "lw": 1.3, **options}
@@ -108,8 +109,11 @@ def embedding(points: Embedding, clusters: Any = None, ax: Axes | None = None) -
     if clusters is not None:
         style.add_legend(ax, handles, labels)
     for index, share in enumerate(np.pad(points.variance_by_axis, (0, count))[:count]):
-        ax.set(**{"xyz"[index] + "label": f"axis {index + 1} ({share:.0%} of variance)"})
-    ax.locator_params(nbins=5)
+        label = f"axis {index + 1} ({share:.0%} of variance)"
+        getattr(ax, f"set_{'xyz'[index]}label")(label, labelpad=12 if count == 3 else None)
+    ax.locator_params(nbins=4 if count == 3 else 7)
+    if count == 3:
+        ax.set_box_aspect((1, 1, 1), zoom=0.9)  # type: ignore[arg-type, call-arg]
     ax.set_aspect("equal", adjustable="datalim")  # or the picture would misstate distances
     return ax
 

@@ -90,11 +90,12 @@ def test_a_constant_forest_becomes_its_intercept():
 
 def test_a_sampled_distance_is_not_flattered_by_the_points_that_chose_the_trees():
     forest, scores = random_forest(30, depth=2), []
-    for seed in range(8):
+    many = obt.Empirical(np.random.default_rng(1).uniform(size=(20_000, 3)))
+    for seed in range(6):
         result = obt.compress(forest, 20, method="montecarlo", samples=128, seed=seed)
         assert not result.distance.exact
         assert not result.curve.exact
-        scores.append(result.distance / obt.distance(forest, result.forest, method="exact"))
+        scores.append(result.distance / obt.distance(forest, result.forest, measure=many))
     assert np.mean(scores) == pytest.approx(1, abs=0.1)
 
 

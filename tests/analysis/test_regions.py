@@ -138,6 +138,23 @@ def test_rules_have_the_digits_that_the_box_and_the_data_need():
     assert rules(stump(far, [1], 1e9 + 0.25)) == {1: "x0 > 1000000000.25"}
 
 
+def test_the_rule_of_a_sliver_tells_its_faces_apart():
+    a, b = (stump(SQUARE, [1, 1], offset) for offset in (0.5, 0.500000001))
+    assert obt.differences(a, b)[0].rule == "x + y > 0.5 and x + y <= 0.500000001"
+
+
+def test_a_constraint_can_carry_one_condition_to_another():
+    inner = Split(Hyperplane([0, 1], 0.5), Leaf(1), Leaf(0))
+    below = SQUARE.with_constraints([[-1, 1]], [0])
+    assert rules(obt.Tree(below, Split(Hyperplane([1, 0], 0.5), inner, Leaf(0)))) == {1: "x <= 0.5"}
+
+
+def test_a_sampler_that_leaves_the_box_keeps_the_conditions_that_it_needs():
+    tree, wide = stump(SQUARE, [1, 0], -1), obt.Sampled(lambda rng, n: rng.normal(size=(n, 2)))
+    assert rules(tree) == {1: "everywhere"}
+    assert rules(tree, measure=wide, samples=1000) == {1: "x > -1"}
+
+
 def test_rules_mention_fills_and_zeros_that_count_as_missing():
     builder = TreeBuilder(SQUARE)
     root = builder.add_plane([0, 1], [1, 1], 1, fills=[0.25, 0.5])
@@ -200,6 +217,13 @@ def test_degenerate_trees():
 def test_a_deep_chain():
     tree = chain(SQUARE, [1, 0], np.arange(1, 5001) / 5001)
     assert obt.differences(tree, zero(SQUARE), top=2)[1].rule == "x > 0.9996 and x <= 0.9998"
+
+
+def test_a_long_path_of_different_planes():
+    node = Leaf(1)
+    for slope in range(100, 0, -1):
+        node = Split(Hyperplane([slope, 1], 0.5), node, Leaf(0))
+    assert rules(obt.Tree(SQUARE, node)) == {1: "100*x + y <= 0.5"}
 
 
 def test_small_forests_work_and_large_ones_say_what_to_do():
