@@ -18,6 +18,9 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.types import unliteral
+
+from obliquetrees.runtime.linking import LargeKernelCompiler, RoutineCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -34,15 +37,34 @@ def lean_kernel(function: Function) -> Function:
     return _cached(function, numba.njit(_nrt=False, **_COMMON)(function))
 
 
+def large_kernel(function: Function) -> Function:
+    """Like `lean_kernel`, for many routines with short loops, where compiling is the long wait."""
+    compiler = numba.njit(_nrt=False, pipeline_class=LargeKernelCompiler, **_COMMON)
+    return _cached(function, compiler(function))
+
+
 def routine(function: Function) -> Function:
     """Compile a function that allocates nothing and that only kernels call."""
-    return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, **_COMMON)(function))
+    return _routine(function, forceinline=False)
 
 
 def inlined(function: Function) -> Function:
     """Like `routine`, for a small function in a hot loop."""
-    compiler = numba.njit(_nrt=False, no_cpython_wrapper=True, forceinline=True, **_COMMON)
-    return cast(Function, compiler(function))
+    return _routine(function, forceinline=True)
+
+
+def _routine(function: Function, forceinline: bool) -> Function:
+    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True}
+    compiler = numba.njit(
+        pipeline_class=RoutineCompiler, forceinline=forceinline, **options, **_COMMON
+    )
+    dispatcher: Any = compiler(function)
+    # Else each constant argument, such as a counter's first 0, is compiled for on its own.
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda given, named: template(
+        tuple(map(unliteral, given)), named
+    )
+    return cast(Function, dispatcher)
 
 
 def viewer(function: Function) -> Function:

@@ -8,14 +8,14 @@ import numpy as np
 
 from obliquetrees.geometry.cells.layout import scramble
 from obliquetrees.geometry.cells.products import make_interval
-from obliquetrees.runtime.compiler import lean_kernel
+from obliquetrees.runtime.compiler import large_kernel
 from obliquetrees.statistics.walk.tables import Splits
 from obliquetrees.trees.arrays import LEAF, PLANE
 
 _FAR = 1e300  # an offset that no scaled point reaches
 
 
-@lean_kernel
+@large_kernel
 def scale_planes(splits: Splits, exponents: np.ndarray) -> None:
     """Scale each plane by a power of two, so that its continuous part has length up to 1.
 
@@ -39,7 +39,7 @@ def scale_planes(splits: Splits, exponents: np.ndarray) -> None:
         splits.offsets[node] = max(-_FAR, min(math.ldexp(nodes.threshold[node], -shift), _FAR))
 
 
-@lean_kernel
+@large_kernel
 def hash_rows(rows: np.ndarray, hashes: np.ndarray) -> None:
     for row in range(len(rows)):
         for column in range(rows.shape[1]):
@@ -47,7 +47,7 @@ def hash_rows(rows: np.ndarray, hashes: np.ndarray) -> None:
                 hashes[row] += scramble(scramble(rows[row, column]) + np.uint64(column + 1))
 
 
-@lean_kernel
+@large_kernel
 def summarise_subtrees(splits: Splits, leaf_hashes: np.ndarray) -> None:
     """Fill in `sizes` and `signatures`. Two different subtrees share one with chance 2^-64."""
     nodes, signatures, leaf = splits.nodes, splits.signatures, len(leaf_hashes)
@@ -68,7 +68,7 @@ def summarise_subtrees(splits: Splits, leaf_hashes: np.ndarray) -> None:
         signatures[node] = signatures[left] if signatures[left] == signatures[right] else mixed
 
 
-@lean_kernel
+@large_kernel
 def write_intervals(
     arena: np.ndarray,
     features: np.ndarray,

@@ -32,7 +32,7 @@ from obliquetrees.geometry.cells.slacks import (
     measure_slacks,
     slack_room,
 )
-from obliquetrees.runtime.compiler import inlined, lean_kernel, routine
+from obliquetrees.runtime.compiler import inlined, large_kernel, routine
 from obliquetrees.statistics.walk.tables import (
     CELLS_FULL,
     CURSORS,
@@ -62,7 +62,7 @@ _WORK_PER_FLOAT = 2  # of a cell that is written
 _DETERMINANT_WORK = 100  # times the cube of its size
 
 
-@lean_kernel
+@large_kernel
 def advance(splits: Splits, walk: Walk, quantum: int) -> int:
     """Take steps until `quantum` more work is done, or Python has to act. Returns a status."""
     counters, n_trees = walk.counters, walk.cursors.shape[1]
