@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from obliquetrees.errors import warn
 from obliquetrees.io import text
 from obliquetrees.io.learners.common.columns import Columns, looked_up
 from obliquetrees.io.learners.common.fitted import (
@@ -30,6 +31,7 @@ from obliquetrees.io.learners.common.fitted import (
 )
 from obliquetrees.io.learners.common.isolation import in_own_process
 from obliquetrees.io.learners.common.rounding import float32_at_most
+from obliquetrees.runtime.checks import brief
 from obliquetrees.runtime.extras import require
 from obliquetrees.trees.arrays import NO_RULE, LeafArrays, axis_aligned_nodes
 from obliquetrees.trees.outputs import Outputs
@@ -106,9 +108,7 @@ def _read_document(document: dict[str, Any]) -> Fitted:
         parts, outputs, count, named, np.full(len(parts), scale), np.squeeze(bias), generated
     )
     hashes = {one["value"]: one["hash"] for one in about.get("cat_features_hash", ())}
-    return fitted.after(
-        partial(_hashed, [one["flat_feature_index"] for one in categorical], hashes)
-    )
+    return fitted.after(partial(_hashed, categorical, hashes))
 
 
 def _outputs(about: dict[str, Any], width: int) -> Outputs:
@@ -131,10 +131,16 @@ def _split(split: dict[str, Any], about: dict[str, Any]) -> _Split:
     if split["split_type"] == "OneHotFeature":
         feature = about["categorical_features"][split["cat_feature_index"]]
         return _Split(feature["flat_feature_index"], split["value"] % 2**32, NO_RULE, True)
+    if split["split_type"] != "OnlineCtr":
+        raise refusal(_NAME, f"it has a split of type {split['split_type']}")
+    elements = (element for counter in about["ctrs"] for element in counter["elements"])
+    counted = {one["cat_feature_index"] for one in elements if "cat_feature_index" in one}
+    features = [about["categorical_features"][index] for index in sorted(counted)]
+    names = [one.get("feature_id") or one["flat_feature_index"] for one in features]
     raise refusal(
         _NAME,
-        f"it splits on a counter (CTR) of categorical features ({split['split_type']}). Train it "
-        "with a one_hot_max_size of at least the number of levels",
+        f"it splits on a counter (CTR) of the categorical features {brief(names)}. Train it with a "
+        "one_hot_max_size of at least their number of levels",
     )
 
 
@@ -173,18 +179,27 @@ def _nested(root: dict[str, Any], about: dict[str, Any]) -> Part:
     return _part(np.array(left), np.array(left) + 1, splits, values)
 
 
-def _hashed(positions: list[int], known: dict[str, int], columns: Columns) -> Columns:
-    return [
-        looked_up(column, partial(_hashes, known)) if position in positions else column
-        for position, column in enumerate(columns)
-    ]
+def _hashed(features: list[dict[str, Any]], known: dict[str, int], columns: Columns) -> Columns:
+    made = list(columns)
+    for feature in features:
+        position = feature["flat_feature_index"]
+        made[position] = looked_up(made[position], partial(_hashes, feature, known))
+    return made
 
 
-def _hashes(known: dict[str, int], levels: np.ndarray) -> np.ndarray:
+def _hashes(feature: dict[str, Any], known: dict[str, int], levels: np.ndarray) -> np.ndarray:
     words = [_spelling(level) for level in levels]
     if unknown := sorted({word for word in words if word is not None} - known.keys()):
         known = known | _library_hashes(unknown)
-    return np.array([np.nan if word is None else known[word] % 2**32 for word in words])
+    hashes = np.array([np.nan if word is None else known[word] % 2**32 for word in words])
+    used = [value % 2**32 for value in feature.get("values", ())]
+    if used and not np.isin(used, hashes).any():
+        name = feature.get("feature_id") or feature["flat_feature_index"]
+        warn(
+            f"the model splits feature {name!r} on none of the levels {brief(words[:-1])}. Check "
+            "that they are spelt as they were in training"
+        )
+    return hashes
 
 
 def _spelling(level: Any) -> str | None:

@@ -33,7 +33,8 @@ def load_model_file(
 ) -> Tree | Forest | None:
     """The model in a learner's file, folder or pickle, or None if `path` is none of these.
 
-    `domain` may also be a function of the model's input names (or None) and their count.
+    `domain` may also be a function of the model's input names (or None), their count, and the
+    text levels that it knows for each position.
     """
     file, head = text.checked_path(path), b""
     with text.naming(file):

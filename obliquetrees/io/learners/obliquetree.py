@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-from obliquetrees.io.learners.common.columns import coded
+from obliquetrees.io.learners.common.columns import Coder, coded
 from obliquetrees.io.learners.common.fitted import (
     Fitted,
     Part,
@@ -39,7 +39,7 @@ def read(model: Any) -> Fitted:
             number = _add_split(builder, node)
             waiting += (node["right"], number, 1), (node["left"], number, 0)
         builder.link(parent, side, number)
-    step = partial(coded, dict.fromkeys(settings["categories"] or (), float))
+    step = partial(coded, dict.fromkeys(settings["categories"] or (), Coder(float)))
     outputs = probabilities(range(n_classes)) if n_classes else scores(1)
     return Fitted([Part(*builder.arrays(), (step,))], outputs, settings["n_features"])
 

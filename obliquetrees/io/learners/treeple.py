@@ -42,8 +42,12 @@ def _part(model: Any) -> Part:
 
 def _honest(model: Any, leaves: LeafArrays) -> LeafArrays:
     """An honest tree holds counts, and gives its prior where no held-out row fell."""
-    if model.n_outputs_ > 1 or model.kernel_method:
-        raise refusal(model, "honest trees import only with one target and kernel_method=False")
+    if model.kernel_method:
+        raise refusal(
+            model, "with kernel_method=True a forest divides by counts, which is nonlinear"
+        )
+    if model.n_outputs_ > 1:
+        raise refusal(model, "honest trees with several targets cannot be read")
     totals = leaves.values.sum(axis=1, keepdims=True)
     shares = model._empty_leaf_correction(leaves.values / np.where(totals == 0, 1, totals))
     if np.isnan(shares).any():

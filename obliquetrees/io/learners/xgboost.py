@@ -54,7 +54,7 @@ def read(model: Any) -> Fitted:
         raise refusal(model, "it is not fitted. Call its fit method first")
     missing = np.nan if model.missing is None else model.missing
     fitted = _read_document(json.loads(model.get_booster().save_raw("json")), True, missing)
-    if hasattr(model, "classes_") and fitted.outputs.kind == "value":  # a custom objective
+    if hasattr(model, "classes_") and fitted.outputs.classes is None:  # an unusual objective
         return fitted._replace(outputs=binary_scores(fitted.outputs.width))
     return fitted
 
@@ -179,15 +179,17 @@ def _prepared(categories: dict[int, Any], missing: float, columns: Columns) -> C
             column = recoded(column, known, refuses_unknown=True) if known else column
         if position in categories:
             column = looked_up(column, _whole)
-        numbers = {0.0} if column.is_sparse else set()
-        numbers |= set() if np.isnan(missing) else {float(np.float32(missing))}
-        if len(numbers) > 1:
-            raise refusal("this XGBoost model", f"it takes both 0 and {missing} for missing")
-        for number in numbers:
-            low = float(np.nextafter(float32_below(number), np.inf))
-            column = replace(column, gap=(low, float(float32_at_most(number))))
-        made.append(column)
+        made.append(replace(column, gap=_gap(missing, column.is_sparse)))
     return made
+
+
+def _gap(missing: float, is_sparse: bool) -> tuple[float, float] | None:
+    if np.isnan(missing):
+        return (0.0, 0.0) if is_sparse else None
+    if is_sparse and missing != 0:
+        raise refusal("this XGBoost model", f"it takes both 0 and {missing} for missing")
+    number = np.float32(missing)
+    return float(np.nextafter(float32_below(number), np.inf)), float(float32_at_most(number))
 
 
 def _whole(codes: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from obliquetrees.io.learners.common.columns import coded
+from obliquetrees.io.learners.common.columns import Coder, coded
 from obliquetrees.io.learners.common.fitted import (
     Fitted,
     Part,
@@ -95,8 +95,11 @@ def _shares(count: int, leaf: Any) -> np.ndarray:
 
 
 def _classes(model: Any) -> list[Any]:
-    """YDF keeps labels as text, and notes what type they had."""
-    column, labels = model.data_spec().columns[model.label_col_idx()], model.label_classes()
+    return _typed(model.data_spec().columns[model.label_col_idx()], model.label_classes())
+
+
+def _typed(column: Any, labels: list[str]) -> list[Any]:
+    """YDF keeps labels and levels as text, and notes what type they had."""
     dtype = column.DESCRIPTOR.fields_by_name["dtype"].enum_type.values_by_number[column.dtype].name
     if dtype == "DTYPE_BOOL":
         return [label == "true" for label in labels]
@@ -137,13 +140,14 @@ class _Reader:
         fitted = Fitted(parts, outputs, len(names), names, has_generated_names=is_one_matrix)
         return fitted.after(partial(coded, coders))
 
-    def _coder(self, column: Any) -> Callable[[Any], float]:
+    def _coder(self, column: Any) -> Coder:
         from ydf.dataset.dataspec import categorical_column_dictionary_to_list
 
         if column.categorical.is_already_integerized:
-            return partial(_integer_code, column.categorical.number_of_unique_values)
+            return Coder(partial(_integer_code, column.categorical.number_of_unique_values))
         words = categorical_column_dictionary_to_list(column)
-        return partial(_code, {word: code for code, word in enumerate(words)})
+        code = partial(_code, {word: code for code, word in enumerate(words)})
+        return Coder(code, _typed(column, words[1:]))
 
     def _part(self, number: int, value: Callable[[Any], Any]) -> Part:
         builder, waiting = new_builder(len(self.features)), [(-1, 0)]

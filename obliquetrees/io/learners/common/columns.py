@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,7 @@ class Column:
 
     source: int
     categories: tuple[Any, ...] | None = None  # those that the data declares, in its order
+    words: tuple[str, ...] = ()  # the text levels that the learner knows
     functions: tuple[Function, ...] = ()
     scale: float = 1.0
     shift: float = 0.0
@@ -86,6 +87,11 @@ def linear_form(columns: Columns) -> tuple[tuple[Column, ...], Any, np.ndarray]:
     return tuple(places), matrix, shifts
 
 
+def plain_columns(columns: Columns) -> set[Column]:
+    groups = (one.columns if isinstance(one, Mixture) else (one,) for one in columns)
+    return set().union(*groups)
+
+
 def projected(matrix: np.ndarray, shifts: np.ndarray, columns: Columns) -> Columns:
     """The step `matrix @ x + shifts`."""
     plain, inner, inner_shifts = linear_form(columns)
@@ -98,21 +104,27 @@ def selected(positions: Sequence[int], columns: Columns) -> Columns:
     return [columns[position] for position in positions]
 
 
-def looked_up(column: Column | Mixture, function: Function) -> Column:
-    """A column that `function` makes of the levels of a discrete one."""
+def looked_up(column: Column | Mixture, function: Function, known: Iterable[Any] = ()) -> Column:
+    """A column that `function` makes of the levels of a discrete one. It has `known` levels."""
     if isinstance(column, Mixture):
         raise UnsupportedModelError(
             "cannot import a model that takes a projection of several features as a category"
         )
-    return replace(column.then(function), is_lookup=True)
+    words = column.words or tuple(str(level) for level in known if isinstance(level, str))
+    return replace(column.then(function), is_lookup=True, words=words)
 
 
-def coded(coders: Mapping[int, Callable[[Any], float]], columns: Columns) -> Columns:
+class Coder(NamedTuple):
+    code: Callable[[Any], float]
+    known: Sequence[Any] = ()
+
+
+def coded(coders: Mapping[int, Coder], columns: Columns) -> Columns:
     """The step that turns the levels of categorical columns into a learner's codes."""
-    return [
-        looked_up(column, partial(_codes, coders[position])) if position in coders else column
-        for position, column in enumerate(columns)
-    ]
+    made = list(columns)
+    for position, (code, known) in coders.items():
+        made[position] = looked_up(made[position], partial(_codes, code), known)
+    return made
 
 
 def _codes(coder: Callable[[Any], float], levels: np.ndarray) -> np.ndarray:
@@ -124,13 +136,14 @@ def recoded(
 ) -> Column:
     """The codes of a column that a booster first saw as a pandas category."""
     is_declared = isinstance(column, Column) and column.categories is not None
-    return looked_up(column, partial(_pandas_codes, categories, is_declared, refuses_unknown))
+    function = partial(_pandas_codes, categories, is_declared, refuses_unknown)
+    return looked_up(column, function, categories)
 
 
 def _pandas_codes(
     categories: Sequence[Any], is_declared: bool, refuses_unknown: bool, levels: np.ndarray
 ) -> np.ndarray:
-    codes = _codes(position_among(categories), levels)
+    codes = _codes(position_among(categories).code, levels)
     present = np.array([not is_missing(level) for level in levels])
     unknown = levels[present & np.isnan(codes)]
     if len(unknown) and not is_declared and np.isin(levels[present], range(len(categories))).all():
@@ -140,9 +153,10 @@ def _pandas_codes(
     return codes
 
 
-def position_among(categories: Sequence[Any]) -> Callable[[Any], float]:
+def position_among(categories: Sequence[Any]) -> Coder:
     """A coder for which an unknown level is a missing value."""
-    return partial(_position, {level: code for code, level in enumerate(categories)})
+    codes = {level: code for code, level in enumerate(categories)}
+    return Coder(partial(_position, codes), categories)
 
 
 def _position(codes: dict[Any, int], level: Any) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 
 from obliquetrees.errors import InputError, UnsupportedModelError
 from obliquetrees.geometry.domain import Domain
-from obliquetrees.io.learners.common.columns import Step
+from obliquetrees.io.learners.common.columns import Columns, Step
 from obliquetrees.trees.arrays import (
     CATEGORY,
     MISSING_LEFT,
@@ -50,6 +50,15 @@ class Fitted(NamedTuple):
         """The same model, fed by `steps`."""
         parts = [part._replace(steps=(*steps, *part.steps)) for part in self.parts]
         return self._replace(parts=parts)
+
+    def columns(self, inputs: Columns) -> dict[tuple[Step, ...], Columns]:
+        """What the steps of each part make of the inputs. Shared steps run once."""
+        made: dict[tuple[Step, ...], Columns] = {(): inputs}
+        for part in self.parts:
+            for done, step in enumerate(part.steps):
+                if part.steps[: done + 1] not in made:
+                    made[part.steps[: done + 1]] = step(made[part.steps[:done]])
+        return {part.steps: made[part.steps] for part in self.parts}
 
 
 def average(count: int) -> np.ndarray:

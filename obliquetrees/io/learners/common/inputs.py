@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from obliquetrees.errors import DomainError
+from obliquetrees.errors import DomainError, warn
 from obliquetrees.geometry.columns import as_numbers
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.io.learners.common.columns import Column, Columns, linear_form
+from obliquetrees.runtime.checks import brief
 
 
 class Lookup(NamedTuple):
@@ -39,6 +40,8 @@ class Inputs:
         self.is_plain = np.array([bool(one and not one.functions) for one in singles])
         self.has_gap = np.array([column.gap is not None for column in columns])
         self._lookups: dict[Column, Lookup] = {}
+        for feature in self.features[self.is_plain].tolist():
+            self.check_numeric(feature)
 
     def check_numeric(self, feature: int) -> None:
         if self.domain.is_text(feature):
@@ -71,6 +74,11 @@ class Inputs:
                 f"the model cannot take the levels {self.domain.describe(feature)} of feature "
                 f"{name!r}: {error}"
             ) from None
+        if kind is object and column.words and not set(levels) & set(column.words):
+            warn(
+                f"the model knows none of the levels {self.domain.describe(feature)} of feature "
+                f"{name!r}. It was trained on {brief(column.words)}"
+            )
         return Lookup(feature, values)
 
     @cached_property

@@ -11,9 +11,10 @@ import numpy as np
 from obliquetrees.errors import DomainError, InputError
 from obliquetrees.geometry.columns import as_numbers, read_table
 from obliquetrees.geometry.domain import Domain
-from obliquetrees.io.learners.common.columns import Column
+from obliquetrees.io.learners.common.columns import Column, plain_columns
 from obliquetrees.io.learners.common.fitted import Fitted
 from obliquetrees.runtime.checks import brief
+from obliquetrees.runtime.limits import MAX_FEATURES
 
 
 class Match:
@@ -21,11 +22,15 @@ class Match:
 
     def __init__(self, fitted: Fitted, given: Any) -> None:
         self.fitted, names = fitted, fitted.names
+        if not 1 <= fitted.n_inputs <= MAX_FEATURES:
+            raise InputError(
+                f"the model has {fitted.n_inputs:,} features, not from 1 to {MAX_FEATURES:,}"
+            )
         if names and (len(names) != fitted.n_inputs or {type(name) for name in names} != {str}):
             raise InputError(f"the model has {fitted.n_inputs} features, named {brief(names)}")
-        if callable(given):  # the command line picks its columns once it knows the model's
+        if callable(given):  # the command line reads its data once it knows what the model wants
             names = self._own_names()
-            given = given(tuple(names) if names else None, fitted.n_inputs)
+            given = given(tuple(names) if names else None, fitted.n_inputs, _known_words(fitted))
         if given is None or isinstance(given, (str, bytes)) or hasattr(given, "__fspath__"):
             raise DomainError(
                 "a trained model needs a domain: give a Domain, or its data as an array or a data "
@@ -116,6 +121,15 @@ class Match:
         features = {place: feature for feature, place in enumerate(kept)}
         places = [features.get(place, -1) for place in self.places]
         return Domain.from_data(data, [places[source] for source in discrete]), places
+
+
+def _known_words(fitted: Fitted) -> dict[int, tuple[str, ...]]:
+    try:
+        made = fitted.columns([Column(source) for source in range(fitted.n_inputs)])
+    except DomainError:  # it takes data to tell which columns are categories
+        return {}
+    plain = (one for columns in made.values() for one in plain_columns(columns))
+    return {one.source: one.words for one in plain if one.words}
 
 
 def _places_by_name(wanted: Sequence[str], names: Sequence[str]) -> list[int]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from obliquetrees.errors import InputError
-from obliquetrees.io.learners.common.columns import Column, Columns, Mixture, Step
+from obliquetrees.io.learners.common.columns import plain_columns
 from obliquetrees.io.learners.common.copying import Arrays, without_gaps, without_lookups
 from obliquetrees.io.learners.common.fitted import Fitted, Part
 from obliquetrees.io.learners.common.inputs import Inputs
@@ -34,8 +34,8 @@ _BATCH_NODES = 2**17  # small trees are rewritten together, to share the cost of
 def on_domain(fitted: Fitted, given: Any) -> Tree | Forest:
     """Place a model on a domain or on data. This uses up `fitted.parts`, to save memory."""
     match = Match(fitted, given)
-    columns = _columns_by_steps(fitted.parts, match.columns())
-    plain = [one for made in columns.values() for one in _plain_columns(made)]
+    columns = fitted.columns(match.columns())
+    plain = [one for made in columns.values() for one in plain_columns(made)]
     domain, places = match.domain(
         {one.source for one in plain}, {one.source for one in plain if one.is_lookup}
     )
@@ -51,20 +51,6 @@ def _drained(parts: list[Part]) -> Iterator[Part]:
     parts.reverse()
     while parts:
         yield parts.pop()
-
-
-def _columns_by_steps(parts: list[Part], first: Columns) -> dict[tuple[Step, ...], Columns]:
-    made: dict[tuple[Step, ...], Columns] = {(): first}
-    for part in parts:
-        for done, step in enumerate(part.steps):
-            if part.steps[: done + 1] not in made:
-                made[part.steps[: done + 1]] = step(made[part.steps[:done]])
-    return {part.steps: made[part.steps] for part in parts}
-
-
-def _plain_columns(columns: Columns) -> set[Column]:
-    groups = (one.columns if isinstance(one, Mixture) else (one,) for one in columns)
-    return set().union(*groups)
 
 
 def _batches(parts: Iterator[Part]) -> Iterator[list[Part]]:
@@ -83,8 +69,6 @@ def _moved(parts: list[Part], inputs: Inputs) -> Iterator[Arrays]:
     moved = _moved_nodes([nodes for nodes, _ in pairs], inputs)
     count = inputs.domain.n_features
     for nodes, (_, own_leaves) in zip(moved, pairs, strict=True):
-        for feature in filter(inputs.domain.is_text, inputs.features[inputs.is_plain].tolist()):
-            inputs.check_numeric(feature)
         leaves = _moved_leaves(own_leaves, inputs)
         slopes_look_up = leaves.slopes is not None and leaves.slopes.shape[2] > count
         if slopes_look_up or (nodes.features >= count).any():

@@ -29,7 +29,7 @@ def encoded(stage: Any, columns: Columns) -> Columns:
     for position, column in enumerate(columns):
         table = _Encoding(without_names(stage), position)
         for output in range(ends[position] - widths[position], ends[position]):
-            one = looked_up(column, partial(table.column, output))
+            one = looked_up(column, partial(table.column, output), stage.categories_[position])
             made.append(replace(one, is_sparse=is_sparse))
     return made
 
