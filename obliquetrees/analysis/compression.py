@@ -78,6 +78,8 @@ def compress(
         raise InputError(f"n_trees is {n_trees}, but the forest has only {len(whole)} trees")
     with checked_options(measure, method, samples, rtol, seed, n_jobs, progress) as options:
         covariance = _matrix(whole, None, "covariance", options, stage=(0.0, 0.45))
+        if covariance.method == "montecarlo":  # so "auto" need not find that out twice more
+            options = options._replace(method="montecarlo")
         means = _means(whole, options)
         subsets = list(best_subsets(np.asarray(covariance), whole.weights, n_trees))
         if n_trees == len(whole):

@@ -98,7 +98,10 @@ def embedding(points: Embedding, clusters: Any = None, ax: Axes | None = None) -
     options: dict[str, Any] = {"depthshade": False} if count == 3 else {}
     handles, colours = [], style.distinct_colours(len(groups))
     for place, members in enumerate(groups.values()):
-        look = options | {"color": colours[place], "marker": _MARKERS[place % len(_MARKERS)]}
+        look: dict[str, Any] = options | {
+            "color": colours[place],
+            "marker": _MARKERS[place % len(_MARKERS)],
+        }
         look |= {"s": 40, "edgecolors": "white", "lw": 0.4}
         handles.append(ax.scatter(*coordinates[members].T, **look))
     labels = list(groups)

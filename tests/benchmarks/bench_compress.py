@@ -1,8 +1,8 @@
 """`compress` against random subsets of the same size, and what it costs on held-out data.
 
-Distances are from the whole forest, under the measure named. A random subset is either averaged
-or given the best weights and intercept. The score is R^2 for diabetes and accuracy for the
-others, on a held-out third of the rows. Every figure is a mean over the splits.
+Distances are from the whole forest, under the measure named; the uniform one is sampled. A random
+subset is either averaged or given the best weights and intercept. The score is R^2 for diabetes
+and accuracy for the others, on a held-out third of the rows. Figures are means over the splits.
 """
 
 import numpy as np
@@ -54,8 +54,9 @@ def one_split(forest, X_train, X_test, y_test, is_uniform):
         fitting, judging = (box.sample(UNIFORM_POINTS, seed) for seed in (1, 2))
     else:
         fitting = judging = X_train
-    measure = None if is_uniform else obt.Empirical(X_train)
-    result, seconds = timed(lambda: obt.compress(forest, KEPT, measure), seconds=0, warm=False)
+    measure = obt.Empirical(X_train)
+    options = {"method": "montecarlo", "samples": 100_000} if is_uniform else {"measure": measure}
+    result, seconds = timed(lambda: obt.compress(forest, KEPT, **options), seconds=0, warm=False)
 
     target = forest.predict(judging)
     found = gap(target, result.forest.predict(judging))
@@ -74,7 +75,9 @@ def one_split(forest, X_train, X_test, y_test, is_uniform):
 
 def run():
     line = obt.Domain([0], [1])
-    obt.compress([obt.Tree(line, obt.Leaf(value)) for value in (0, 1)], 1)  # compiles
+    obt.compress(
+        [obt.Tree(line, obt.Leaf(value)) for value in (0, 1)], 1, method="montecarlo"
+    )  # compiles
     print(f"{KEPT} of {N_TREES} trees, against the best of {SUBSETS} random subsets")
     header(
         *("data", "forest", "measure", "distance", "random / ours", "refitted random / ours"),
