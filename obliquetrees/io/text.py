@@ -94,6 +94,8 @@ def decode(data: bytes, encoding: str | None = None, errors: str = "strict") -> 
     except LookupError:
         raise InputError(f"unknown encoding {chosen!r}") from None
     except UnicodeDecodeError as error:
+        if error.reason in ("unexpected end of data", "truncated data"):
+            raise FormatError("it is truncated in the middle of a character") from None
         line = data.count(b"\n", 0, error.start) + 1
         raise FormatError(
             f"line {line} is not in the encoding {chosen.upper()} ({error.reason}). "

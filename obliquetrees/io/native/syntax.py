@@ -34,14 +34,13 @@ class Repeated(dict[str, Any]):
 
 
 def parse_json(text: str) -> Any:
-    _check_structure(text)
+    is_closed = _checked_depth(text) <= 0
     try:
         return json.loads(text, object_pairs_hook=_object)
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
-        if error.pos >= len(text.rstrip()) - 1 or error.msg.startswith("Unterminated"):
-            raise FormatError(f"the JSON is truncated or incomplete at {place}") from None
-        raise FormatError(f"it is not valid JSON: {error.msg} at {place}") from None
+        cause = "it is not valid JSON" if is_closed else "its JSON is truncated or never closed"
+        raise FormatError(f"{cause}: {error.msg.removesuffix(' at')} at {place}") from None
     except ValueError:
         raise FormatError("it holds a number with thousands of digits") from None
 
@@ -59,8 +58,8 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def _check_structure(text: str) -> None:
-    """Count the brackets outside strings, before the parser recurses or fills the memory."""
+def _checked_depth(text: str) -> int:
+    """The brackets left open. They are counted before the parser recurses or fills the memory."""
     if "\\" in text:
         text = text.replace("\\\\", "").replace('\\"', "")
     depth = quotes = objects = 0
@@ -75,6 +74,7 @@ def _check_structure(text: str) -> None:
         depth, quotes = depth + int(steps.sum()), quotes + int(is_quote.sum())
         objects += int(np.count_nonzero(brackets == ord("{")))
         check_object_count(objects)
+    return depth
 
 
 def check_object_count(count: int) -> None:
