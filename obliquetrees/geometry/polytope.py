@@ -73,7 +73,7 @@ class Polytope:
 
     @lazy
     def _blocks(self) -> list[Block]:
-        return blocks_of(self._table, self._table.astype(float))
+        return blocks_of(self._table, self._table.astype(float, copy=False))
 
     @property
     def A(self) -> np.ndarray:

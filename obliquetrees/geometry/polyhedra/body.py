@@ -111,17 +111,17 @@ def blocks_of(
     without coordinates.
     """
     pattern = table[:, 1:] != 0
-    if pattern.all(axis=1).any():
-        return [(np.arange(pattern.shape[1]), Body(table, floats, is_cell))]
-    nothing = np.zeros(0, dtype=np.intp)
-    groups = connected_groups(pattern)
-    groups += [(nothing, np.array([free])) for free in np.flatnonzero(~pattern.any(axis=0))]
-    if (false := np.flatnonzero(~pattern.any(axis=1) & (table[:, 0] < 0))).size:
-        groups.insert(0, (false, nothing))
+    size = pattern.shape[1]
+    is_dense = len(table) > 4 * size and pattern.all(axis=1).any()  # saves a look at every row
+    groups = [] if is_dense else connected_groups(pattern)
+    if is_dense or (groups and len(groups[0][1]) == size):
+        return [(np.arange(size), Body(table, floats, is_cell))]
+    groups += [([], [free]) for free in np.flatnonzero(~pattern.any(axis=0))]
+    if false := np.flatnonzero(~pattern.any(axis=1) & (table[:, 0] < 0)).tolist():
+        groups.insert(0, (false, []))
     blocks = []
     for rows, columns in groups:
-        place = rows[:, None], np.concatenate([[0], columns + 1])
-        blocks.append(
-            (columns, Body(table[place], None if floats is None else floats[place], is_cell))
-        )
+        place = np.array(rows, np.intp)[:, None], [0, *(column + 1 for column in columns)]
+        body = Body(table[place], None if floats is None else floats[place], is_cell)
+        blocks.append((np.array(columns, np.intp), body))
     return blocks

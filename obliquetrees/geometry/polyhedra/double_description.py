@@ -6,7 +6,7 @@ import numpy as np
 
 from obliquetrees.geometry.polyhedra import bit_kernels, ray_kernels
 from obliquetrees.geometry.polyhedra.limits import MAX_CONNECTED, STEPS_PER_CALL, Limits, too_large
-from obliquetrees.geometry.polyhedra.ray_kernels import EDGES, INSERTED, RAYS, STEPS
+from obliquetrees.geometry.polyhedra.ray_kernels import EDGES, INSERTED, RAYS, SEARCH, STEPS
 from obliquetrees.geometry.polyhedra.rows import Row, Rows, dot, eliminate, onto_plane, unit_vectors
 
 _STEPS_PER_PRODUCT = 100  # what a product of Python integers costs, in a kernel's steps
@@ -25,7 +25,7 @@ def float_vertices(table: np.ndarray, tolerance: float, limits: Limits) -> np.nd
         return None
     if width > MAX_CONNECTED + 1:
         raise too_large(f"more than {MAX_CONNECTED} connected features")
-    rows, room, state = np.array(table, order="C"), 16 * width, np.zeros(6, np.int64)
+    rows, room, state = np.array(table, order="C"), 16 * width, np.zeros(7, np.int64)
     buffers = [
         np.zeros((room, width)),
         np.zeros((room, (count + 63) // 64), np.int64),
@@ -36,13 +36,13 @@ def float_vertices(table: np.ndarray, tolerance: float, limits: Limits) -> np.nd
     ]
     while True:
         stop = min(int(state[STEPS]) + STEPS_PER_CALL, limits.steps)
-        status = ray_kernels.insert_rows(rows, tolerance, *buffers, state, stop)  # type: ignore[call-arg]
+        status = ray_kernels.insert_rows(rows, tolerance, *buffers, state, stop)  # type: ignore[call-arg, arg-type]
         if status == bit_kernels.FAILED:
             return None
         limits.check_vertices(max(state[RAYS], state[EDGES]), count)
         if status == bit_kernels.DONE:
             break
-        limits.check_steps(state[STEPS])
+        limits.check_steps(state[STEPS], state[SEARCH])
         if status == bit_kernels.FULL:
             room *= 2
             buffers = [enlarged(buffer, room) for buffer in buffers]
@@ -103,13 +103,13 @@ class ExactCone:
         packed = bytearray().join(tight.to_bytes(8 * words, "little") for tight in self._tight)
         tight = np.frombuffer(packed, "<i8").reshape(count, words)
         near, edges = np.zeros(count, np.int64), np.zeros((4 * count, 2), np.int64)
-        state, rank = np.zeros(6, np.int64), self._width - len(self.lines)
+        state, rank = np.zeros(7, np.int64), self._width - len(self.lines)
         state[RAYS], state[INSERTED], state[STEPS] = count, self._inserted, self._steps
         while True:
             stop = self._steps + STEPS_PER_CALL
             status = ray_kernels.find_crossed_edges(tight, signs, rank, near, edges, state, stop)
             self._steps = int(state[STEPS])
-            self._limits.check_steps(self._steps)
+            self._limits.check_steps(self._steps, state[SEARCH])
             self._limits.check_vertices(state[EDGES], self._rows)
             if status == bit_kernels.DONE:
                 return edges[: state[EDGES]].tolist()

@@ -68,8 +68,28 @@ def _slot_of(faces: Faces, key: np.ndarray) -> int:
 
 
 @routine
+def _list_base(tight: np.ndarray, path: Path, depth: int) -> int:
+    """A simplex has one facet without the apex, however many rows its vertices lie on."""
+    words, count, row = tight.shape[1], path.levels[depth, VERTICES], 0
+    path.levels[depth, WAITING] = 0
+    for word in range(words):
+        path.closures[depth, 0, word] = -1
+        for index in range(1, count):
+            path.closures[depth, 0, word] &= tight[path.vertices[depth, index], word]
+        bits = path.closures[depth, 0, word] & ~tight[path.vertices[depth, 0], word]
+        if bits and count > 1:
+            row, path.levels[depth, WAITING] = 64 * word + lowest_bit(bits), 1
+    for word in range(words):
+        path.closures[depth, row, word] = path.closures[depth, 0, word]
+    path.waiting[depth, 0] = row
+    return count * words
+
+
+@routine
 def _list_facets(tight: np.ndarray, key: np.ndarray, path: Path, depth: int) -> int:
     """Find the facets without the apex. Gives the number of steps that it took."""
+    if path.levels[depth, VERTICES] == len(path.levels) - depth:
+        return _list_base(tight, path, depth)
     words, apex, counts = len(key), path.vertices[depth, 0], path.counts
     closures, waiting, touched, steps = path.closures[depth], path.waiting[depth], 0, 0
     for index in range(1, path.levels[depth, VERTICES]):

@@ -11,7 +11,6 @@ from obliquetrees.geometry.polyhedra import bit_kernels, face_kernels
 from obliquetrees.geometry.polyhedra.double_description import enlarged
 from obliquetrees.geometry.polyhedra.limits import STEPS_PER_CALL, Limits, too_large
 from obliquetrees.geometry.polyhedra.masses import Mass
-from obliquetrees.geometry.polyhedra.rows import exact_product
 
 
 def pulled_mass(
@@ -20,24 +19,22 @@ def pulled_mass(
     values: np.ndarray | None,
     order: int,
     limits: Limits,
-    backwards: bool = False,
 ) -> Mass | None:
     """The volume of `points`, and the moments of the affine functions that take `values` there.
 
-    The points should have orthonormal, centred columns. `tight` has a row for each point, and a
-    column for each inequality. The result is None if it is not the incidence of a polytope.
+    The points should have orthogonal columns that peak near 1. `tight` has a row for each point,
+    and a column for each inequality. The result is None if it fits no polytope.
     """
     count, size = points.shape
-    peaks = np.abs(points).max(axis=0)
     values = np.zeros((count, 0)) if values is None or not order else values
     centre = values.sum(axis=0) / count
-    found = _pull(points / peaks, values - centre, tight, order, limits, backwards)
+    found = _pull(points, values - centre, tight, order, limits)
     if found is None:
         return None
     scaled_volume, moments = found
     if not 1e-280 < scaled_volume < 1e280:
         raise too_large("numbers beyond the range of a float")
-    volume = exact_product(peaks) * Fraction(scaled_volume) / math.factorial(size)
+    volume = Fraction(scaled_volume) / math.factorial(size)
     mean, squares = moments[: len(centre)], moments[len(centre) :]
     covariance = squares.reshape(len(mean), -1) - np.outer(mean, mean) if order > 1 else None
     return Mass(volume, centre + mean if order else None, covariance)
@@ -49,14 +46,13 @@ def _pull(
     tight: np.ndarray,
     order: int,
     limits: Limits,
-    backwards: bool,
 ) -> tuple[float, np.ndarray] | None:
     (count, size), sets = points.shape, _bit_sets(tight)
     words, moments = sets.shape[1], values.shape[1] * (1 + values.shape[1] * (order > 1))
     path_bytes = 8 * (size + 1) * (count + 64 * words * (words + 1))
     face_bytes = 8 * (words + size + moments + 7)
     limits.check_face_bytes(path_bytes)
-    room, state = 1 << min(4 * count, 4096).bit_length(), np.zeros(3, np.int64)
+    room, state = 1 << min(4 * max(tight.shape), 4096).bit_length(), np.zeros(3, np.int64)
     faces = [
         np.zeros((room, words), np.int64),
         np.zeros((room, 3), np.int64),
@@ -64,11 +60,13 @@ def _pull(
         np.zeros((room, moments)),
     ]
     slots, path = np.zeros(2 * room, np.int64), _empty_path(count, size, words)
-    path.vertices[0] = np.arange(count)[:: -1 if backwards else 1]
+    # Vertices that share rows come together, so that the pyramids share more of their faces.
+    # A point on no row comes first.
+    path.vertices[0] = np.lexsort(sets.view(np.uint64).T)
     given = np.ascontiguousarray(points), np.ascontiguousarray(values), sets
     while True:
         stop = int(state[face_kernels.STEPS]) + STEPS_PER_CALL
-        status = face_kernels.pull(*given, *faces, slots, *path, state, stop)  # type: ignore[call-arg]
+        status = face_kernels.pull(*given, *faces, slots, *path, state, stop)  # type: ignore[call-arg, arg-type]
         if status == bit_kernels.DONE:
             return float(faces[2][0, face_kernels.VOLUME]), faces[3][0].copy()
         if status == bit_kernels.FAILED:

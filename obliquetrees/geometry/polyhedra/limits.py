@@ -22,8 +22,9 @@ class Limits(NamedTuple):
         if count > allowed:
             raise too_large(f"more than {allowed:,} vertices")
 
-    def check_steps(self, count: int) -> None:
-        if count > self.steps:
+    def check_steps(self, count: int, one_row: int = 0) -> None:
+        """Rows grow dearer, so one that takes a large part of the limit foretells the end."""
+        if count + 32 * one_row > self.steps:
             raise too_large(f"more than {self.steps:,} steps")
 
     def check_face_bytes(self, count: int) -> None:
@@ -31,9 +32,9 @@ class Limits(NamedTuple):
             raise too_large(f"more than {self.face_bytes >> 20:,} MiB for its faces")
 
 
-GLANCE = Limits(vertices=5_000, steps=20_000_000, face_bytes=2**25)
+GLANCE = Limits(vertices=5_000, steps=20_000_000, face_bytes=0)
 BRIEF = Limits(vertices=50_000, steps=1_500_000_000, face_bytes=2**28)
-FULL = Limits(vertices=300_000, steps=20_000_000_000, face_bytes=2**30)
+FULL = Limits(vertices=200_000, steps=20_000_000_000, face_bytes=2**30)
 
 
 def too_large(need: str) -> TooLargeError:

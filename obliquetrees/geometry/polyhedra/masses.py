@@ -41,6 +41,8 @@ NOTHING, INFINITE = Mass(Fraction(0)), Mass(None)
 
 def product(parts: Sequence[tuple[np.ndarray, Mass]], size: int, order: int) -> Mass:
     """The mass of a product, from the coordinates and the mass of each factor."""
+    if len(parts) == 1 and not order:
+        return parts[0][1]
     volumes = [mass.volume for _, mass in parts if mass.volume is not None]
     if not all(volumes):
         return NOTHING

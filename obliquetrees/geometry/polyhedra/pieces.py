@@ -234,8 +234,8 @@ def groups_of(
     used = np.flatnonzero((table[:, 1:] != 0).any(axis=0))
     pattern = table[:, used + 1] != 0
     parts = connected_groups(pattern)
-    if (bare := np.flatnonzero(~pattern.any(axis=1))).size:
-        parts.insert(0, (bare, np.zeros(0, np.intp)))
+    if bare := np.flatnonzero(~pattern.any(axis=1)).tolist():
+        parts.insert(0, (bare, []))
     return [
         Group(domain, allowed, used[columns].tolist(), table[rows], strict[rows])
         for rows, columns in parts

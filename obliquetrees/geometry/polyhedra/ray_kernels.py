@@ -20,21 +20,22 @@ from obliquetrees.geometry.polyhedra.bit_kernels import (
 )
 from obliquetrees.runtime.compiler import inlined, lean_kernel, routine
 
-# The entries of `state`, with which a kernel resumes.
-ROW, RAYS, INSERTED, CURSOR, EDGES, STEPS = range(6)
+# The entries of `state`, with which a kernel resumes. SEARCH is the cost of the current row.
+ROW, RAYS, INSERTED, CURSOR, EDGES, STEPS, SEARCH = range(7)
 
 
 @inlined
-def _has_third(
+def _find_third(
     tight: np.ndarray, words: int, ray: int, other: int, near: np.ndarray, count: int
-) -> bool:
+) -> int:
+    """The place in `near` of another ray on all the rows that two share, or else `count`."""
     for index in range(count):
         third, word = near[index], 0
         while word < words and not tight[ray, word] & tight[other, word] & ~tight[third, word]:
             word += 1
         if word == words and third != other:
-            return True
-    return False
+            return index
+    return count
 
 
 @lean_kernel
@@ -48,10 +49,12 @@ def find_crossed_edges(
     stop: int,
 ) -> int:
     """List the `(kept, dropped)` rays of each edge whose ends have opposite signs."""
-    count, words, balance = state[RAYS], (state[INSERTED] + 63) >> 6, 0
+    count, words, kept, dropped = state[RAYS], (state[INSERTED] + 63) >> 6, 0, 0
     for ray in range(count):
-        balance += signs[ray]
-    side = -1 if balance > 0 else 1  # search from the smaller side
+        kept += signs[ray] > 0
+        dropped += signs[ray] < 0
+    side = -1 if dropped < kept else 1  # search from the smaller side
+    state[SEARCH] = min(kept, dropped) * count * words
     for ray in range(state[CURSOR], count):
         if signs[ray] != side:
             continue
@@ -67,13 +70,17 @@ def find_crossed_edges(
             other = near[index]
             if signs[other] != -side:
                 continue
-            if not is_simple and _has_third(tight, words, ray, other, near, close):
-                continue
+            # A ray on just `rank - 1` rows spans an edge with any ray that shares all but one.
+            if not is_simple and count_shared(tight, words, other, other) >= rank:
+                third = _find_third(tight, words, ray, other, near, close)
+                state[STEPS] += 2 * third
+                if third < close:
+                    continue
             if count + found >= len(edges):
                 return FULL
             edges[found, 0], edges[found, 1] = (ray, other) if side > 0 else (other, ray)
             found += 1
-        state[STEPS] += count * words + close * (found - state[EDGES] + 8)
+        state[STEPS] += count * words
         state[EDGES] = found
     return DONE
 

@@ -63,18 +63,26 @@ def tightest(rows: Rows, strict: Sequence[bool] | None = None) -> list[int]:
     return sorted(index for _, _, index in best.values())
 
 
-def connected_groups(pattern: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+def connected_groups(pattern: np.ndarray) -> list[tuple[list[int], list[int]]]:
     """The `(rows, columns)` of each block of a Boolean matrix. Empty ones are in no block."""
-    if pattern.size and pattern.all(axis=1).any():
-        return [(np.flatnonzero(pattern.any(axis=1)), np.arange(pattern.shape[1]))]
-    groups, waiting = [], pattern.any(axis=1)
-    while waiting.any():
-        columns, size = pattern[waiting.argmax()], 0
-        while (rows := np.flatnonzero(pattern[:, columns].any(axis=1))).size > size:
-            columns, size = pattern[rows].any(axis=0), rows.size
-        waiting[rows] = False
-        groups.append((rows, np.flatnonzero(columns)))
-    return groups
+    packed = np.packbits(pattern, axis=1, bitorder="little")
+    data, length = packed.tobytes(), packed.shape[1]
+    masks = [
+        int.from_bytes(data[at : at + length], "little") for at in range(0, len(data), length or 1)
+    ]
+    groups: list[int] = []
+    for mask in dict.fromkeys(masks):
+        if mask:
+            joined = mask | sum(group for group in groups if group & mask)
+            groups = [*(group for group in groups if not group & mask), joined]
+    return [
+        ([row for row, mask in enumerate(masks) if mask & g], members(g)) for g in sorted(groups)
+    ]
+
+
+def members(mask: int) -> list[int]:
+    """The positions of an integer's bits."""
+    return [place for place, digit in enumerate(bin(mask)[:1:-1]) if digit == "1"]
 
 
 def eliminate(lines: Rows, row: Row) -> tuple[list[Row], Row | None]:
@@ -150,14 +158,14 @@ def balanced_floats(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return floats / np.maximum(np.abs(floats).max(axis=1, keepdims=True), 1e-300), powers
 
 
-def exact_product(numbers: np.ndarray) -> Fraction:
-    """The size of a product of floats, which may lie outside their range."""
+def exact_product(numbers: np.ndarray, divisor: int = 1) -> Fraction:
+    """The size of a product of floats over `divisor`, which may lie outside their range."""
     mantissa, power = 1.0, 0
     for number in numbers.tolist():
         mantissa, gained = math.frexp(mantissa * number)
         power += gained
     numerator, denominator = abs(mantissa).as_integer_ratio()
-    return Fraction(numerator << max(power, 0), denominator << max(-power, 0))
+    return Fraction(numerator << max(power, 0), divisor * denominator << max(-power, 0))
 
 
 def nearest_float(numerator: int, denominator: int) -> float:

@@ -28,7 +28,8 @@ from obliquetrees.geometry.polyhedra.rows import (
     unit_vectors,
 )
 from obliquetrees.geometry.polyhedra.skeletons import exact_skeleton
-from obliquetrees.geometry.polyhedra.sketches import ROUNDING, Sketch, closed_mass
+from obliquetrees.geometry.polyhedra.sketch_kernels import ROUNDING
+from obliquetrees.geometry.polyhedra.sketches import Sketch, closed_mass
 from obliquetrees.geometry.polyhedra.volumes import interval_of, product_mass
 
 _ROUNDINGS_IN_A_ROW = 256  # how far a row that was computed in floats may miss its vertices

@@ -71,7 +71,7 @@ def verified_skeleton(
 
 def _meeting_points(rows: Rows, proposals: Sequence[list[int]]) -> list[Row] | None:
     """Sorted proposals begin alike, so each reuses most of the elimination of the one before."""
-    rays, done, spans = {}, list[int](), [unit_vectors(len(rows[0]))]
+    rays, done, spans = dict[Row, None](), list[int](), [unit_vectors(len(rows[0]))]
     for proposal in proposals:
         while done != proposal[: len(done)]:
             del done[-1], spans[-1]
@@ -120,9 +120,10 @@ def skeleton_mass(skeleton: Skeleton, order: int, limits: Limits) -> Mass:
         differences = rays * rays[0, 0] - rays[:, :1] * rays[0]
         differences[:, 0] = rays[:, 0] * rays[0, 0]
         offsets = points_of(differences)
-    mass = pulled_mass(points[:, :size], tight[:, facets], offsets, order, limits)
+    peaks = np.abs(points[:, :size]).max(axis=0)
+    mass = pulled_mass(points[:, :size] / peaks, tight[:, facets], offsets, order, limits)
     if mass is None:
         raise SolverError("the exact vertices of the polytope do not fit together")
-    unit = exact_product(triangle.diagonal()[:size]) * Fraction(2) ** int(powers[chosen].sum())
+    unit = exact_product(triangle.diagonal()[:size] * peaks, determinant)
     mean = None if mass.mean is None else mass.mean + points_of(rays[:1])[0]
-    return mass._replace(mean=mean).scaled(unit / determinant)
+    return mass._replace(mean=mean).scaled(unit * Fraction(2) ** int(powers[chosen].sum()))

@@ -11,19 +11,18 @@ of exact vertices in tight clusters, and is measured here from one vertex a clus
 from __future__ import annotations
 
 import math
-from collections import Counter
 from fractions import Fraction
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
+from obliquetrees.geometry.polyhedra import sketch_kernels
 from obliquetrees.geometry.polyhedra.faces import pulled_mass
 from obliquetrees.geometry.polyhedra.limits import Limits
 from obliquetrees.geometry.polyhedra.masses import Mass
 from obliquetrees.geometry.polyhedra.rows import exact_product
+from obliquetrees.geometry.polyhedra.surfaces import is_closed, triangulated_surface
 
-ROUNDING = 2.0**-52
 TIGHT, LOOSE = 1e-12, 1e-6  # tolerances below which a slack counts as zero
 _ACCURACY = 5e-10
 
@@ -40,15 +39,12 @@ def sketch_of(table: np.ndarray, points: np.ndarray | None, tolerance: float) ->
     """None if the points plainly are not the vertices of a polytope with an interior."""
     if points is None or len(points) < table.shape[1]:
         return None
-    slacks = table[:, 0] + points @ table[:, 1:].T
-    widths = slacks.max(axis=0)
-    if not widths.min() > 0:
+    table, points = np.ascontiguousarray(table), np.ascontiguousarray(points)
+    slacks = np.empty((len(table), len(points)))
+    error = sketch_kernels.survey(table, points, tolerance, slacks, np.zeros(points.shape[1]))
+    if not error < 10 * tolerance:
         return None
-    slacks /= widths
-    tight = slacks <= tolerance
-    terms = np.abs(table[:, 0]) + np.abs(table[:, 1:]) @ np.abs(points).max(axis=0)
-    error = float(np.abs(slacks * tight).max() + 2 * ROUNDING * (terms / widths).max())
-    return Sketch(table, points, slacks, tight, error) if error < 10 * tolerance else None
+    return Sketch(table, points, slacks.T, tolerance >= slacks.T, error)
 
 
 def sketch_mass(sketch: Sketch | None, order: int, limits: Limits) -> Mass | None:
@@ -59,50 +55,84 @@ def sketch_mass(sketch: Sketch | None, order: int, limits: Limits) -> Mass | Non
     if sketch.error * size * (size + 1) < _ACCURACY:
         return closed_mass(sketch, order, limits, _ACCURACY / 10)
     if (sketch.error * size) ** 2 < _ACCURACY and order < 2:
-        return _corrected_mass(sketch)
+        return _corrected_mass(sketch, limits)
     return None
 
 
 def closed_mass(sketch: Sketch, order: int, limits: Limits, tolerance: float) -> Mass | None:
-    """Pull from opposite ends, through different faces. A gap makes the two results differ."""
-    count, size = sketch.points.shape
-    points, triangle = np.linalg.qr(sketch.points - sketch.points.sum(axis=0) / count)
-    unit = exact_product(triangle.diagonal())
-    if count == size + 1 and not order:  # the points are now a regular simplex
-        is_closed = (~sketch.tight[:, sketch.tight.sum(axis=0) == size]).any(axis=1).all()
-        return Mass(unit * Fraction(math.sqrt(count)) / math.factorial(size)) if is_closed else None
-    mass = pulled_mass(points, sketch.tight, sketch.points, order, limits)
-    again = mass and pulled_mass(points, sketch.tight, None, 0, limits, backwards=True)
-    if not (mass and again and mass.volume and again.volume):
+    """The mass of the points' hull, or None if a lost vertex leaves a gap between the rows."""
+    (count, size), tight = sketch.points.shape, sketch.tight
+    columns, units = sketch.points.T.copy(), np.empty(size)
+    sketch_kernels.whiten(columns, units)
+    if not 0 < units.min() < math.inf:
         return None
-    return mass.scaled(unit) if abs(again.volume / mass.volume - 1) < tolerance else None
+    if count == size + 1 and not order:
+        return _simplex_mass(columns, units, tight)
+    if _pairs_up(tight, size) or _pairs_up(tight.T[tight.sum(axis=0) >= size], size):
+        mass = pulled_mass(columns.T, tight, sketch.points, order, limits)
+    else:
+        mass = pulled_mass(columns.T, tight, sketch.points, max(order, 1), limits)
+        if mass and not _is_same_from_inside(mass, columns.T, sketch, limits, tolerance):
+            return None
+    return mass and mass.scaled(exact_product(units))
 
 
-def _corrected_mass(sketch: Sketch) -> Mass | None:
-    """If all facets are simplices: the points' hull, plus the thin layer out to each true plane.
+def _pairs_up(members: np.ndarray, size: int) -> bool:
+    """Whether a polytope is simple and has both ends of each edge, or the dual of that."""
+    if not len(members) or (members.sum(axis=1) != size).any():
+        return False
+    return is_closed(np.nonzero(members)[1].reshape(-1, size))
+
+
+def _is_same_from_inside(
+    mass: Mass, points: np.ndarray, sketch: Sketch, limits: Limits, tolerance: float
+) -> bool:
+    """Pull again from a lopsided inner point, which sees every gap and loses the cone over it."""
+    weights = 1 + np.sqrt(np.arange(2, len(points) + 2)) % 1
+    weights /= weights.sum()
+    points, values = (np.vstack([array, weights @ array]) for array in (points, sketch.points))
+    tight = np.vstack([sketch.tight, np.zeros(len(sketch.table), dtype=bool)])
+    again = pulled_mass(points, tight, values, 1, limits)
+    if not (again and again.volume and mass.volume) or again.mean is None:
+        return False
+    drift = np.abs(again.mean - mass.mean) / np.ptp(values, axis=0)
+    return bool(max(abs(float(again.volume / mass.volume) - 1), drift.max()) < tolerance)
+
+
+def _simplex_mass(columns: np.ndarray, units: np.ndarray, tight: np.ndarray) -> Mass | None:
+    """With a column of ones, the centred and orthogonal columns make the determinant."""
+    size = len(units)
+    facets = [column for column in tight.T.tolist() if sum(column) == size]
+    if len({column.index(False) for column in facets}) <= size:
+        return None
+    lengths = np.sqrt((columns * columns).sum(axis=1)) * units
+    lengths[0] *= math.sqrt(size + 1)
+    return Mass(exact_product(lengths, math.factorial(size)))
+
+
+def _corrected_mass(sketch: Sketch, limits: Limits) -> Mass | None:
+    """The volume within a surface of simplices, plus the thin layer from each to its true plane.
 
     What remains is of second order in the error, except where two rows share a facet.
     """
-    size, counts = sketch.points.shape[1], sketch.tight.sum(axis=0)
-    rows_by_facet: dict[tuple[int, ...], list[int]] = {}
-    for row in np.flatnonzero(counts >= size).tolist():
-        rows_by_facet.setdefault(tuple(np.flatnonzero(sketch.tight[:, row])), []).append(row)
-    if counts.max() != size:
+    surface = triangulated_surface(sketch.tight, sketch.points.shape[1], limits)
+    if surface is None:
         return None
-    ridges = Counter(ridge for facet in rows_by_facet for ridge in combinations(facet, size - 1))
-    if set(ridges.values()) != {2}:
+    size, centre = sketch.points.shape[1], sketch.points.mean(axis=0)
+    corners = sketch.points - centre
+    scale = math.exp(np.linalg.slogdet(corners[surface[0][1][0]])[1] / size)
+    gaps = sketch.slacks / sketch.slacks.mean(axis=0)  # over the slack at the centre
+    total, doubt, moment = 0.0, 0.0, np.zeros(size)
+    for rows, simplices in surface:
+        layer = gaps[:, rows[gaps[:, rows][np.unique(simplices)].sum(axis=0).argmin()]]
+        excess = layer - gaps[:, rows].min(axis=1)
+        for part in np.array_split(simplices, 1 + simplices.size // 100_000):
+            cones, growth = np.abs(np.linalg.det(corners[part] / scale)), layer[part].sum(axis=1)
+            total += cones @ (1 + growth)
+            doubt += cones @ excess[part].sum(axis=1)
+            weights = cones[:, None] * (1 + growth[:, None] + layer[part]) / (size + 1)
+            moment += weights.ravel() @ corners[part.ravel()]
+    if not doubt < _ACCURACY * total < math.inf:
         return None
-    gaps = sketch.slacks / sketch.slacks.mean(axis=0)  # over the slack at the mean vertex
-    shared = [gaps[np.ix_(facet, rows)] for facet, rows in rows_by_facet.items()]
-    layers = np.array([gap[:, gap.sum(axis=0).argmin()] for gap in shared])
-    doubts = (layers - np.array([gap.min(axis=1) for gap in shared])).sum(axis=1)
-    centre = sketch.points.mean(axis=0)
-    corners = sketch.points[np.array(list(rows_by_facet))] - centre
-    logarithms = np.linalg.slogdet(corners)[1]
-    cones, growth = np.exp(logarithms - logarithms.max()), layers.sum(axis=1)
-    total = float(cones @ (1 + growth))
-    if not cones @ doubts < _ACCURACY * total:
-        return None
-    mean = np.einsum("f,fv,fva->a", cones, 1 + growth[:, None] + layers, corners) / (size + 1)
-    unit = exact_product(np.full(size, math.exp(logarithms.max() / size))) / math.factorial(size)
-    return Mass(unit * Fraction(total), centre + mean / total)
+    volume = Fraction(total) * Fraction(scale) ** size / math.factorial(size)
+    return Mass(volume, centre + moment / total)

@@ -20,10 +20,9 @@ _EXACT_INTEGERS = 2**53
 def exact_array(values: Any, name: str, ndim: tuple[int, ...]) -> np.ndarray:
     """Checked numbers: floats if that loses nothing, and otherwise an array of fractions."""
     floats = finite_array(values, name, ndim)
-    kind = np.asarray(values).dtype.kind
-    if kind == "f" and isinstance(values, np.ndarray):
+    if isinstance(values, np.ndarray) and values.dtype.kind == "f":
         return floats
-    if kind != "O" and np.abs(floats).max(initial=0) < _EXACT_INTEGERS:
+    if np.asarray(values).dtype != object and np.abs(floats).max(initial=0) < _EXACT_INTEGERS:
         return floats
     entries = [
         Fraction(int(entry.numerator), int(entry.denominator))

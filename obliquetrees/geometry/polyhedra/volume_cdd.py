@@ -2,7 +2,8 @@
 
 It gets centred and scaled rows. The rows that it reports at each vertex are solved again in
 integers, and the list is proven complete. If that fails, its points may still pass as a sketch.
-Otherwise the vertices are found in integers from the start.
+Otherwise the vertices are found in integers from the start. Only where rounding has broken them
+into too many for that does the "exact" method take over.
 """
 
 from __future__ import annotations
@@ -27,6 +28,7 @@ from obliquetrees.geometry.polyhedra.sketches import LOOSE, Sketch, sketch_mass,
 
 # cddlib cannot be interrupted, and its time grows with the square of the vertices.
 _CDD_LIMITS = BRIEF._replace(vertices=10_000)
+_INTEGER_LIMITS = BRIEF._replace(steps=200_000_000)
 _lock = threading.Lock()  # cddlib keeps its state in globals
 
 
@@ -54,7 +56,12 @@ def mass(body: Body, order: int, limits: Limits) -> Mass:
         return skeleton_mass(skeleton, order, limits)
     if sketch and body.frame and (found := sketch_mass(sketch, order, limits)):
         return volume_exact.outside_frame(found, body.frame)
-    return volume_rational.mass(body, order, limits)
+    try:
+        return volume_rational.mass(body, order, limits if body.is_cell else _INTEGER_LIMITS)
+    except TooLargeError:
+        if body.is_cell:
+            raise
+    return volume_exact.mass(body, order, limits)
 
 
 def propose(body: Body, limits: Limits) -> Proposal:

@@ -8,12 +8,11 @@ computation for polytopes: a practical study" (2000), for the recursion over fac
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import suppress
 
 import numpy as np
 
 from obliquetrees.errors import TooLargeError
-from obliquetrees.geometry.polyhedra import volume_rational
+from obliquetrees.geometry.polyhedra import sketch_kernels, volume_rational
 from obliquetrees.geometry.polyhedra.body import Body
 from obliquetrees.geometry.polyhedra.double_description import float_vertices
 from obliquetrees.geometry.polyhedra.frames import Frame, affine_parts
@@ -24,9 +23,8 @@ from obliquetrees.geometry.polyhedra.sketches import LOOSE, TIGHT, Sketch, sketc
 
 
 def mass(body: Body, order: int, limits: Limits) -> Mass:
-    with suppress(TooLargeError):
-        if found := _direct_mass(body, order):
-            return found
+    if found := _direct_mass(body, order, limits):
+        return found
     if known := volume_rational.degenerate_mass(body):
         return known
     for sketch in round_sketches(body, limits):
@@ -35,37 +33,33 @@ def mass(body: Body, order: int, limits: Limits) -> Mass:
     return volume_rational.mass(body, order, limits)
 
 
-def _direct_mass(body: Body, order: int) -> Mass | None:
+def _direct_mass(body: Body, order: int, limits: Limits) -> Mass | None:
     """Most polytopes need no more than a scale for each row and each coordinate."""
-    if body.floats is None or len(body.floats) <= body.size:
+    floats = body.floats
+    if floats is None or len(floats) <= body.size:
         return None
-    table, sizes = body.floats, np.abs(body.floats)
-    if sizes.max() > 1e70 or np.count_nonzero(sizes > 1e-70) < np.count_nonzero(body.table):
+    if floats is not body.table and np.count_nonzero(floats) < np.count_nonzero(body.table):
         return None
-    if not (peaks := sizes.max(axis=1)).all():
-        table, sizes, peaks = table[peaks > 0], sizes[peaks > 0], peaks[peaks > 0]
-    scales = (sizes / peaks[:, None]).max(axis=0)
-    if not scales.all():
+    if len(floats) > 2 * body.size:
+        floats = floats[np.lexsort(floats.T[::-1])]
+    table, scales = np.empty(floats.shape), np.zeros(body.width)
+    table = table[: max(sketch_kernels.balance(np.ascontiguousarray(floats), table, scales), 0)]
+    try:
+        points = float_vertices(table, TIGHT, GLANCE)
+    except TooLargeError:  # a better order of the rows may still do
         return None
-    table = peaking_at_one(table / scales)
-    if len(table) > 2 * body.size:
-        table = table[np.lexsort(body.floats[body.floats.any(axis=1)].T[::-1])]
-    sketch = sketch_of(table, float_vertices(table, TIGHT, GLANCE), TIGHT)
-    if not (found := sketch_mass(sketch, order, GLANCE)):
+    if not (found := sketch_mass(sketch_of(table, points, TIGHT), order, limits)):
         return None
     units = scales[0] / scales[1:]
     found = found.scaled(exact_product(units))
     return found.mapped(np.zeros(body.size), np.diag(units)) if order else found
 
 
-def peaking_at_one(table: np.ndarray) -> np.ndarray:
-    return table / np.abs(table).max(axis=1, keepdims=True)
-
-
 def round_table(body: Body) -> np.ndarray:
     """The ordered rows of a bounded body with an interior, in its frame."""
     assert body.frame is not None
-    return peaking_at_one(body.frame.table[body.order])
+    table = body.frame.table[body.order]
+    return table / np.abs(table).max(axis=1, keepdims=True)
 
 
 def round_sketches(body: Body, limits: Limits) -> Iterator[Sketch | None]:
