@@ -22,6 +22,8 @@ from obliquetrees.trees.arrays import NO_RULE, PLANE, ZERO_BAND, ZERO_IS_MISSING
 UNKNOWN, LEFT, RIGHT, BOTH = 0, 1, 2, 3  # the sides of a split that a cell meets
 NOBODY, FIRST, SECOND = 0, 1, 2  # the tree that a split comes from
 
+_ROW_FIELDS = "first", "end", "sign", "limit", "strict"  # without the filter's notes
+
 
 def _whole_fields(*names: str) -> list[tuple[str, type]]:
     return [(name, np.int64) for name in names]
@@ -120,7 +122,7 @@ def _pieces(domain: Domain, nodes: NodeArrays, box: np.ndarray) -> tuple[np.ndar
     for feature, own in special.items():
         counts[feature + 1] = len(own)
     start = counts.cumsum()
-    table = np.zeros((start[-1], len(PIECE)))
+    table = np.zeros((start[-1], PIECE.itemsize // 8))
     table[start[:-1], :4] = box[:, None].view(float)
     for feature, own in special.items():
         table[start[feature] : start[feature + 1], :4] = own[:, None].view(float)
@@ -140,11 +142,20 @@ def _around_zero(lower: float, upper: float) -> np.ndarray:
     return pieces[pieces["least"] <= pieces["most"]]
 
 
-def answer_question(cell: Cell, answers: Answers, solver: str) -> None:
-    """Decide the cell as compiled code has left it, so that its test can be run again."""
-    state, point = cell.state[0], point_in(cell, solver)
-    answers.verdicts[state["question"]] = EMPTY if point is None else OCCUPIED
-    answers.points[state["question"]] = 0.0 if point is None else point
+def answer_question(
+    cell: Cell, answers: Answers, solver: str, known: dict[bytes, np.ndarray | None]
+) -> None:
+    """Decide the cell as compiled code has left it, so that its test can be run again.
+
+    `known` keeps the answers, because each further tree meets the same thin cells again.
+    """
+    state = cell.state[0]
+    rows = cell.rows[: state["rows"]]
+    key = b"".join(a.tobytes() for a in (cell.box, *(rows[name] for name in _ROW_FIELDS)))
+    if key not in known:
+        known[key] = point_in(cell, solver)
+    answers.verdicts[state["question"]] = EMPTY if known[key] is None else OCCUPIED
+    answers.points[state["question"]] = 0.0 if known[key] is None else known[key]
     state["question"] = -1
 
 

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from obliquetrees.algebra.cell import BOTH, LEFT, NOBODY, RIGHT, UNKNOWN, Answers, Cell
-from obliquetrees.geometry.arithmetic import fused_multiply_add
+from obliquetrees.geometry.arithmetic import two_product
 from obliquetrees.geometry.lp.filter_kernels import search
-from obliquetrees.geometry.lp.system import OCCUPIED, UNDECIDED, System, Tableau
+from obliquetrees.geometry.lp.system import OCCUPIED, UNDECIDED, System, Tableau, as_integer
 from obliquetrees.runtime.compiler import inlined, lean_kernel, routine
 from obliquetrees.trees.arrays import CATEGORY, MISSING_LEFT, ZERO_BAND, ZERO_IS_MISSING
 
@@ -42,10 +42,11 @@ def _half_line(
 ) -> tuple[tuple[float, float, float, float], bool]:
     """The narrowest interval around `weight * x <= limit`, and whether it is that very set."""
     end = limit / abs(weight)
-    excess = fused_multiply_add(end, abs(weight), -limit)
+    product, error = two_product(end, abs(weight))
+    excess = (product - limit) + error  # exact, or NaN after an overflow
     is_sure = abs(weight) == 1.0 or limit == 0.0 or abs(limit) > _TINY
     is_exact = is_sure and excess == 0.0
-    if not is_sure or excess < 0.0:
+    if not (is_sure and excess >= 0.0):
         end = np.nextafter(end, np.inf)
     last = np.nextafter(end, -np.inf) if strict or not is_exact else end
     if weight > 0.0:
@@ -65,7 +66,7 @@ def _lists_level(cell: Cell, split: Any, level: float) -> bool:
 @inlined
 def _cut_pieces(cell: Cell, split: Any, side: int, tree: int, strict: bool) -> bool:
     """Keep one side of a split on one feature. Return whether it needs no row as well."""
-    state, feature = cell.state[0], np.int64(cell.features[split.first])
+    state, feature = cell.state[0], as_integer(cell.features[split.first])
     sign = 1.0 if side == LEFT else -1.0
     kept, is_exact = _half_line(sign * cell.weights[split.first], sign * split.threshold, strict)
     skips_zero = (split.missing & ZERO_IS_MISSING) != 0
@@ -101,7 +102,7 @@ def enter(cell: Cell, number: int, side: int, tree: int) -> bool:
     state.depth += 1
     strict = side == RIGHT
     for term in range(split.first, split.end if state.interiors else 0):
-        strict |= not _is_discrete(cell, np.int64(cell.features[term]))
+        strict |= not _is_discrete(cell, as_integer(cell.features[term]))
     needs_row = True
     if split.kind == CATEGORY or split.end == split.first + 1:
         step.feature = cell.features[split.first]
@@ -157,7 +158,7 @@ def sides_met(
         is_met = enter(cell, split, side, tree)
         for half in range(2 if across >= 0 else 1):
             if is_met and across >= 0:
-                is_met = enter(cell, across, LEFT + half, np.int64(NOBODY))
+                is_met = enter(cell, across, LEFT + half, as_integer(NOBODY))
             if is_met:
                 question = 2 * (side - LEFT) + half
                 verdict = answers.verdicts[question]

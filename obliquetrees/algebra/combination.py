@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from obliquetrees.algebra.leaf_sums import side_by_side, summed_leaves
+from obliquetrees.algebra.size import check_bytes, refuse_if_surely_more
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.runtime.checks import whole_number
 from obliquetrees.runtime.limits import MAX_NODES
@@ -81,8 +82,10 @@ def overlay(
     The rows have shape `(leaves, trees)`. Of one tree, this drops the empty branches. `tick` is
     called now and then with the fraction that is done.
     """
+    limit = min(whole_number(max_leaves, "max_leaves", least=1), MAX_NODES // 2)
+    refuse_if_surely_more(trees, limit)
     parts = [tree.node_arrays for tree in trees]
-    nodes, reached = overlay_nodes(trees[0].domain, parts, solver, max_leaves, tick, use_filter)
+    nodes, reached = overlay_nodes(trees[0].domain, parts, solver, limit, tick, use_filter)
     for part, tree in enumerate(trees):
         reached[:, part] = tree.leaf_rows[reached[:, part]]
     return nodes, reached
@@ -92,15 +95,14 @@ def overlay_nodes(
     domain: Domain,
     parts: Sequence[NodeArrays],
     solver: str,
-    max_leaves: int = MAX_NODES,
+    limit: int = MAX_NODES,
     tick: Callable[[float], object] | None = None,
     use_filter: bool = True,
     interiors: bool = False,
 ) -> tuple[NodeArrays, np.ndarray]:
     """Like `overlay`, but gives the parts' leaves by their node numbers."""
-    from obliquetrees.algebra.combiner import Combiner, check_bytes, linked, single_leaf
+    from obliquetrees.algebra.combiner import Combiner, linked, single_leaf
 
-    limit = min(whole_number(max_leaves, "max_leaves", least=1), MAX_NODES // 2)
     combiner = Combiner(domain, parts, solver, use_filter, interiors)
     combined, depth = combiner.trees[0], combiner.depths[0]
     others = list(zip(combiner.trees, combiner.depths, strict=True))[1:] or [(single_leaf(), 0)]

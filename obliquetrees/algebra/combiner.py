@@ -27,11 +27,11 @@ from obliquetrees.algebra.combiner_kernels import (
     node_depths,
     run_tasks,
 )
-from obliquetrees.errors import TooLargeError
+from obliquetrees.algebra.size import check_bytes, too_many_leaves
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.geometry.lp.solvers import check_solver
 from obliquetrees.geometry.lp.system import UNDECIDED, Tableau
-from obliquetrees.runtime.limits import MAX_ARRAY_BYTES, MAX_NODES
+from obliquetrees.runtime.limits import MAX_NODES
 from obliquetrees.trees.arrays import LEAF, NodeArrays, take_nodes
 
 Tick = Callable[[float], object]
@@ -65,8 +65,9 @@ class Combiner:
         room = sum(self.depths) + max(self.depths) + len(self.splits.kind) - end + 4
         self.cell = new_cell(domain, self.splits, room, interiors)
         self.cell.state["use_filter"] = use_filter
-        self._tableau = Tableau.for_features(domain.n_features)
+        self._tableau = Tableau.for_size(domain.n_features, room)
         self._answers = Answers(np.full(4, UNDECIDED), np.empty((4, domain.n_features)))
+        self._known: dict[bytes, np.ndarray | None] = {}
         self._tasks, self._made = np.empty(room, TASK), np.empty(_NODES_PER_CALL, MADE)
         self._points = np.empty((0, domain.n_features))
         self._centre = domain.lower + (domain.upper - domain.lower) / 2
@@ -108,9 +109,9 @@ class Combiner:
             counts["made_before"], counts["made"] = counts["made_before"] + counts["made"], 0
             # Every waiting task has a leaf to come, and n leaves take 2 n - 1 nodes.
             if counts["made_before"] + counts["tasks"] > 2 * max_leaves - 1:
-                raise _too_many_leaves(max_leaves)
+                raise too_many_leaves(max_leaves)
             if state["question"] >= 0:
-                answer_question(self.cell, self._answers, self.solver)
+                answer_question(self.cell, self._answers, self.solver, self._known)
             if tick is not None:
                 waiting = walk.tasks[: counts["tasks"]]
                 levels = waiting["depth"] - start + (waiting["split"] >= 0)
@@ -153,19 +154,3 @@ def _as_nodes(nodes: NodeArrays, offset: int) -> np.ndarray:
     tree["split"] = np.where(nodes.kind == LEAF, -1, np.arange(offset, offset + len(tree)))
     tree["left"], tree["right"] = nodes.left, nodes.right
     return tree
-
-
-def _too_many_leaves(limit: int) -> TooLargeError:
-    return TooLargeError(
-        f"the combined tree would have more than {limit:,} leaves. Keep the trees in a Forest: "
-        "predict, distance and the other statistics take one without combining it. Or raise "
-        "max_leaves"
-    )
-
-
-def check_bytes(size: int, what: str) -> None:
-    if size > MAX_ARRAY_BYTES:
-        raise TooLargeError(
-            f"{what} would take {size / 2**30:.1f} GiB; the limit is {MAX_ARRAY_BYTES >> 30} GiB. "
-            "Keep the trees in a Forest, which predict and the statistics take as it is"
-        )

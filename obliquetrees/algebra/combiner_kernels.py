@@ -15,7 +15,7 @@ import numpy as np
 
 from obliquetrees.algebra.cell import BOTH, FIRST, LEFT, RIGHT, SECOND, UNKNOWN, Answers, Cell
 from obliquetrees.algebra.cell_kernels import back_to, copy_point, enter, sides_met
-from obliquetrees.geometry.lp.system import Tableau
+from obliquetrees.geometry.lp.system import Tableau, as_integer
 from obliquetrees.runtime.compiler import inlined, kernel, lean_kernel, routine
 
 _WORK_PER_CALL = 5 * 10**7  # Python then gets a turn, so Ctrl-C works
@@ -112,12 +112,12 @@ def _identical_splits(task: Any, u: Any, v: Any) -> Outcome:
 
 @inlined
 def _left(node: Any) -> int:
-    return np.int64(node.left)
+    return as_integer(node.left)
 
 
 @inlined
 def _right(node: Any) -> int:
-    return np.int64(node.right)
+    return as_integer(node.right)
 
 
 @inlined
@@ -157,13 +157,13 @@ def run_tasks(cell: Cell, tableau: Tableau, answers: Answers, walk: Walk) -> Non
         guess = top
         if test >= V_IN_LEFT:
             side = LEFT if test == V_IN_LEFT else RIGHT
-            enter(cell, np.int64(u.split), side, np.int64(FIRST))
+            enter(cell, as_integer(u.split), side, as_integer(FIRST))
             guess = top + 1 + RIGHT - side
         # The points of the split that w may get are kept for its daughters.
         found = top + 1 if test == U_IN_W or u.split < 0 else top + 3
         split, tree = (u.split, FIRST) if test == U_IN_W else (v.split, SECOND)
         task.sides[test] = sides_met(
-            cell, tableau, answers, np.int64(split), tree, walk.points[guess], walk.points[found:]
+            cell, tableau, answers, as_integer(split), tree, walk.points[guess], walk.points[found:]
         )
         if state.question >= 0:
             return
@@ -174,16 +174,18 @@ def _finish_task(walk: Walk, task: Any, u: Any, v: Any) -> None:
     """Act on the case: end w, go on with w, or replace its task by r(w) and, on top, l(w)."""
     counts = walk.counts[0]
     if u.split < 0 and v.split < 0:
-        _make_node(walk, task, np.int64(-1))
+        _make_node(walk, task, as_integer(-1))
         counts.tasks -= 1
         return
     tree, left, right = _combine(task, u, v)
     top = counts.tasks - 1
     cutting = task.v if v.split >= 0 else -1
     if tree == _NOT_SPLIT:
+        u_sides = BOTH if left[0] == task.u and u.split >= 0 else UNKNOWN
         _begin(walk, task, left, cutting)
+        task.sides[U_IN_W] = u_sides
         return
-    split = np.int64(u.split if tree == FIRST else v.split)
+    split = as_integer(u.split if tree == FIRST else v.split)
     parent, depth = _make_node(walk, task, split), task.depth + (task.split >= 0)
     for place in range(top, top + 2):
         daughter = walk.tasks[place]

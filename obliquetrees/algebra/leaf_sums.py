@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from obliquetrees.runtime.checks import frozen, zeros_within_limit
+from obliquetrees.algebra.size import check_bytes
+from obliquetrees.runtime.checks import frozen
 from obliquetrees.trees.arrays import LeafArrays
 from obliquetrees.trees.leaf_functions import leaf_outputs
 from obliquetrees.trees.model import Terms
@@ -75,7 +76,7 @@ def side_by_side(parts: Sequence[LeafArrays]) -> LeafArrays:
 
 def _check_size(parts: Sequence[LeafArrays], count: int, width: int) -> None:
     features = max(1 if part.slopes is None else part.slopes.shape[2] for part in parts)
-    zeros_within_limit((count, width, features), "the leaves of the combined tree")
+    check_bytes(8 * count * width * features, "the leaves of the combined tree")
 
 
 def _sum(
@@ -98,7 +99,7 @@ def _fallbacks(part: LeafArrays) -> np.ndarray:
     if part.slopes is None:
         return part.values
     given = np.nan if part.fallbacks is None else part.fallbacks
-    return np.where(part.slopes.any(axis=(1, 2))[:, None], given, part.values)
+    return np.where(np.reshape(part.slopes.any(axis=(1, 2)), (-1, 1)), given, part.values)
 
 
 def _need_same_features(parts: Sequence[LeafArrays], rows: np.ndarray) -> np.ndarray:
@@ -106,7 +107,7 @@ def _need_same_features(parts: Sequence[LeafArrays], rows: np.ndarray) -> np.nda
     needed, unneeded = np.False_, np.False_
     for part, chosen in zip(parts, rows.T, strict=True):
         if part.slopes is not None:
-            used = part.slopes.any(axis=1)[chosen]
+            used = np.take(part.slopes.any(axis=1), chosen, axis=0)
             needed, unneeded = needed | used, unneeded | (~used & used.any(axis=1, keepdims=True))
     return ~np.any(needed & unneeded, axis=-1)
 

@@ -82,8 +82,8 @@ def _cut_domain(domain: Domain, p: Polytope) -> Domain | None:
     # Constraints are closed, so a strict row moves in by one float.
     limits = np.where(p.strict, np.nextafter(p.b, -np.inf), p.b)
     # The bounds on the codes of text levels say nothing that the levels do not.
-    kept = ~p.A[:, list(filter(p.domain.is_text, p.domain.levels))].any(axis=1)
-    kept[: len(kept) - 2 * p.n_features] = True
+    bounds = np.arange(len(limits)) >= len(limits) - 2 * p.n_features
+    kept = ~(bounds & p.A[:, list(filter(p.domain.is_text, p.domain.levels))].any(axis=1))
     return _with_new_rows(narrowed, p.A[kept][:, np.argsort(places)], limits[kept])
 
 

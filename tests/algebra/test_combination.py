@@ -271,6 +271,18 @@ def test_the_leaf_limit():
         obt.combine(*stumps(60))
 
 
+def test_random_points_refuse_early_and_never_wrongly(monkeypatch):
+    assert obt.combine(*stumps(6) * 3, max_leaves=64).n_leaves == 64
+    domain = obt.Domain(np.zeros(12), np.ones(12), levels={0: [0, 1]})
+    corner = domain.with_constraints(np.eye(12)[2:], np.full(10, 0.5))
+    assert (
+        obt.combine(*(tree.with_domain(corner) for tree in stumps(12)), max_leaves=4).n_leaves == 4
+    )
+    monkeypatch.setattr(combiner, "run_tasks", lambda *_: pytest.fail("it began to combine"))
+    with pytest.raises(obt.TooLargeError, match="more than 1,000 leaves"):
+        obt.combine(*stumps(20), max_leaves=1000)
+
+
 def test_progress_rises_to_one():
     seen = []
     obt.combine(*stumps(14), progress=seen.append)

@@ -12,11 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from obliquetrees.geometry.arithmetic import two_product, two_sum
+from obliquetrees.geometry.arithmetic import EPSILON, add_product, two_product, two_sum
 from obliquetrees.geometry.lp.system import System
 from obliquetrees.runtime.compiler import inlined, routine
 
 _TINY = 1e-280  # below this, the error of a product may itself be rounded
+_NEAR = 2.0**-26  # the share of the box that `magnify` keeps
 _SAFETY = 1.001  # covers the rounding in the sum of the errors
 
 
@@ -57,6 +58,31 @@ def fits(system: System, point: np.ndarray) -> bool:
         if not row_holds(system, system.rows[index], point):
             return False
     return inside
+
+
+@routine
+def magnify(system: System, point: np.ndarray, near: System) -> None:
+    """Write a system for small offsets from a point in the box, where floats are far denser.
+
+    It is rounded inwards, so any solution of it proves that the given system is occupied.
+    """
+    for index in range(len(system.rows)):
+        row = system.rows[index]
+        high, low, error = row.limit, 0.0, 0.0
+        for term in range(row.first, row.end):
+            weight, value = -row.sign * system.weights[term], point[system.features[term]]
+            error = _add_measured(high, error, weight, value)[1]
+            high, low = add_product(high, low, weight, value)
+        slack, roundings = high + low, 2 * (row.end - row.first + 2)
+        near.rows[index] = row
+        near.rows[index].limit = slack - EPSILON * (roundings * error + 2 * abs(slack))
+    for feature in range(len(point)):
+        interval, own = system.box[feature], near.box[feature]
+        reach = _NEAR * (interval.upper - interval.lower + _NEAR * abs(point[feature]))
+        own.least = own.lower = max(interval.lower - point[feature], -reach)
+        own.most = own.upper = min(interval.upper - point[feature], reach)
+        if interval.lower < interval.upper:
+            own.least, own.most = np.nextafter(own.lower, np.inf), np.nextafter(own.upper, -np.inf)
 
 
 @routine

@@ -15,8 +15,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from obliquetrees.geometry.lp.certificate_kernels import fits, refutes, reverses_a_row, row_holds
-from obliquetrees.geometry.lp.system import EMPTY, OCCUPIED, UNDECIDED, System, Tableau
+from obliquetrees.geometry.lp.certificate_kernels import (
+    fits,
+    magnify,
+    refutes,
+    reverses_a_row,
+    row_holds,
+)
+from obliquetrees.geometry.lp.system import EMPTY, OCCUPIED, UNDECIDED, System, Tableau, as_integer
 from obliquetrees.runtime.compiler import inlined, routine
 
 _UNUSED = ~0  # the place of a feature outside the table. Column c is c, and line l is ~l
@@ -31,7 +37,7 @@ _GRID = 2.0**30
 
 @routine
 def search(system: System, point: np.ndarray, tableau: Tableau, use_simplex: bool) -> int:
-    """Decide a system from a guess at a point. If it is occupied, `point` is then in it."""
+    """Decide a system from a guess at a point. If it is occupied, `point` is then in or by it."""
     tableau.work[0] += 100 + 4 * len(point) + 8 * _count_terms(system)
     if fits(system, point):
         return OCCUPIED
@@ -39,14 +45,19 @@ def search(system: System, point: np.ndarray, tableau: Tableau, use_simplex: boo
         return EMPTY
     if not use_simplex:
         return UNDECIDED
-    _scale_rows(system, point, tableau)
-    if _lower_the_margin(system, point, tableau):
-        return EMPTY
-    if fits(system, point):
-        return OCCUPIED
+    verdict = _lower_the_margin(system, point, tableau)
+    if verdict != UNDECIDED:
+        return verdict
     # The margin is about zero. Planes that meet exactly tend to have short numbers.
     if _refutes_with_whole_multipliers(system, tableau.sums):
         return EMPTY
+    rows = tableau.near_rows[: len(system.rows)]
+    near = System(system.features, system.weights, rows, tableau.near_box)
+    magnify(system, point, near)
+    for feature in range(len(point)):
+        tableau.offset[feature] = 0.0
+    if _lower_the_margin(near, tableau.offset, tableau) == OCCUPIED:
+        return OCCUPIED
     for feature in range(len(point)):
         point[feature] = np.rint(point[feature] * _GRID) / _GRID
     return OCCUPIED if fits(system, point) else UNDECIDED
@@ -61,9 +72,10 @@ def _count_terms(system: System) -> int:
 
 
 @routine
-def _lower_the_margin(system: System, point: np.ndarray, tableau: Tableau) -> bool:
-    """Pivot until the point seems to be inside, or return True once emptiness is proven."""
-    lines, columns, margin = np.int64(1), np.int64(1), np.inf
+def _lower_the_margin(system: System, point: np.ndarray, tableau: Tableau) -> int:
+    """Pivot until the point seems to be inside or emptiness is proven, and give the verdict."""
+    _scale_rows(system, point, tableau)
+    lines, columns, margin = as_integer(1), as_integer(1), np.inf
     terms, last_work = _count_terms(system), tableau.work[0] + _MOST_WORK
     for _ in range(30 + 10 * min(len(point), len(system.rows))):
         variable, shortfall = _most_violated(system, point, tableau, lines, margin)
@@ -87,8 +99,8 @@ def _lower_the_margin(system: System, point: np.ndarray, tableau: Tableau) -> bo
         if margin < _NOISE:
             _note_multipliers(system, tableau, columns)
             if margin < 0.0 and refutes(system, tableau.sums):
-                return True
-    return False
+                return EMPTY
+    return OCCUPIED if fits(system, point) else UNDECIDED
 
 
 @inlined

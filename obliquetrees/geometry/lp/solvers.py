@@ -107,12 +107,13 @@ def _solve_with_scipy(program: _Program) -> Solution:
     from scipy.optimize import linprog
 
     for presolve in (True, False):
+        options: Any = {"presolve": presolve, "maxiter": program.max_iterations}
         result = linprog(
             program.objective,
             A_ub=program.rows,
             b_ub=program.limits,
-            bounds=np.column_stack([program.lower, program.upper]),
-            options={"presolve": presolve, "maxiter": program.max_iterations},
+            bounds=list(zip(program.lower, program.upper, strict=True)),
+            options=options,
         )
         if result.status == 0:
             return Solution(Status.OPTIMAL, result.x, -result.ineqlin.marginals)

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 EMPTY, OCCUPIED, UNDECIDED = 0, 1, 2
+
+# Numba compiles a routine anew for each type of integer, and for each constant.
+as_integer: Any = np.int64
 
 # `least` and `most` are the outermost floats inside, so an end is open if it differs from them.
 INTERVAL = np.dtype([("lower", float), ("upper", float), ("least", float), ("most", float)])
@@ -42,10 +45,14 @@ class Tableau(NamedTuple):
     nonbasic: np.ndarray  # and of each column
     places: np.ndarray  # where each feature stands
     sums: np.ndarray  # a combination of rows, and the error of each of its weights
+    near_rows: np.ndarray  # with the next two, the system as seen from one point
+    near_box: np.ndarray
+    offset: np.ndarray
     work: np.ndarray  # one number: about how many operations have been done
 
     @classmethod
-    def for_features(cls, count: int) -> Tableau:
+    def for_size(cls, count: int, rows: int) -> Tableau:
+        """Room for `count` features and so many rows."""
         lines, columns = min(count, 256) + 3, min(count, 2048) + 1
         return cls(
             np.empty((lines, columns)),
@@ -53,6 +60,9 @@ class Tableau(NamedTuple):
             np.empty(columns, np.int64),
             np.empty(count, np.int64),
             np.empty((count, 2)),
+            np.empty(rows, ROW),
+            np.empty(count, INTERVAL),
+            np.empty(count),
             np.zeros(1, np.int64),
         )
 
