@@ -37,7 +37,10 @@ from obliquetrees.trees.arrays import NO_RULE, LeafArrays, axis_aligned_nodes
 from obliquetrees.trees.outputs import Outputs
 
 _NAME = "this CatBoost model"
-_MARK = re.compile(r'\s*\{\s*"(ctr_data|features_info|model_info|oblivious_trees)"')
+_MARK = re.compile(
+    r'\s*\{.*"(ctr_data|features_info|oblivious_trees|scale_and_bias|float_feature_index)"\s*:',
+    re.DOTALL,
+)
 _CLASSIFYING = ("Logloss", "CrossEntropy", "Focal", "MultiClass", "MultiClassOneVsAll")
 _LINKED = ("Poisson", "Tweedie", "RMSEWithUncertainty", "MultiLogloss", "MultiCrossEntropy")
 
@@ -189,17 +192,26 @@ def _hashed(features: list[dict[str, Any]], known: dict[str, int], columns: Colu
 
 def _hashes(feature: dict[str, Any], known: dict[str, int], levels: np.ndarray) -> np.ndarray:
     words = [_spelling(level) for level in levels]
-    if unknown := sorted({word for word in words if word is not None} - known.keys()):
-        known = known | _library_hashes(unknown)
-    hashes = np.array([np.nan if word is None else known[word] % 2**32 for word in words])
-    used = [value % 2**32 for value in feature.get("values", ())]
-    if used and not np.isin(used, hashes).any():
-        name = feature.get("feature_id") or feature["flat_feature_index"]
+    present = {word for word in words if word is not None}
+    if present - known.keys():
+        padded = {form for word in present for form in (word, f" {word}", f"{word} ")}
+        known = _library_hashes(sorted(padded))
+    _check_spelling(feature, known, present)
+    return np.array([np.nan if word is None else known[word] % 2**32 for word in words])
+
+
+def _check_spelling(feature: dict[str, Any], known: dict[str, int], present: set[str]) -> None:
+    """The model keeps only hashes, so a level that is spelt otherwise would pass for a new one."""
+    used = {value % 2**32 for value in feature.get("values", ())}
+    trained = {word for word, value in known.items() if value % 2**32 in used}
+    name = feature.get("feature_id") or feature["flat_feature_index"]
+    if lost := sorted(word for word in trained - present if word.strip() in present):
+        warn(f"the model knows the level {lost[0]!r} of feature {name!r} only with its space")
+    elif used and not trained & present:
         warn(
-            f"the model splits feature {name!r} on none of the levels {brief(words[:-1])}. Check "
-            "that they are spelt as they were in training"
+            f"the model splits feature {name!r} on none of the levels {brief(sorted(present))}. "
+            "Check that they are spelt as they were in training"
         )
-    return hashes
 
 
 def _spelling(level: Any) -> str | None:

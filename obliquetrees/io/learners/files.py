@@ -11,6 +11,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from obliquetrees.errors import (
     FormatError,
     InputError,
@@ -56,7 +58,8 @@ def load_model_file(
 @contextmanager
 def _blaming_the_file(title: str) -> Iterator[None]:
     try:
-        yield
+        with np.errstate(all="ignore"):  # what is not finite is refused when the tree is checked
+            yield
     except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
         is_ours = isinstance(error, ObliqueTreesError)
         if is_ours and type(error) not in (InputError, OutputError):

@@ -87,6 +87,16 @@ def test_one_hot_categories_and_an_unseen_level(policy):
     assert set().union(*(tree.category_features for tree in forest)) == {1, 3, 4}
 
 
+def test_levels_in_another_spelling_give_a_warning():
+    X, y = mixed_frame()
+    model = catboost.CatBoostRegressor(**SMALL, one_hot_max_size=4, cat_features=["colour"])
+    model.fit(X.replace("red", " red"), y + 9 * (X.colour == "red"))
+    with pytest.warns(obt.ObliqueTreesWarning, match="' red' of feature 'colour'"):
+        obt.from_model(model, X)
+    with pytest.warns(obt.ObliqueTreesWarning, match="'colour' on none of the levels"):
+        obt.from_model(model, X.assign(colour=X.colour.str.upper()))
+
+
 def test_refusals():
     X, y = mixed_frame()
     assert_refused(catboost.CatBoostRegressor(), X, "CatBoostRegressor: it is not fitted")

@@ -1,6 +1,7 @@
 import json
 import os
 import pickle
+import re
 import runpy
 import shutil
 import sys
@@ -9,6 +10,8 @@ from pathlib import Path
 import joblib
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from sklearn.tree import DecisionTreeRegressor
 
 import obliquetrees as obt
@@ -116,6 +119,29 @@ def test_a_damaged_tree(saved, tmp_path, key, value, words):
     (tmp_path / "bad.json").write_text(json.dumps(document))
     with pytest.raises(obt.FormatError, match=rf"bad\.json.*{words}"):
         obt.load(tmp_path / "bad.json", domain=X)
+
+
+@pytest.mark.parametrize("name", ["xgboost.json", "catboost.json"])
+def test_json_with_its_keys_in_another_order(saved, tmp_path, name):
+    content = (saved[0] / name).read_text(encoding="utf-8")
+    turned = json.loads(content, object_pairs_hook=lambda pairs: dict(pairs[::-1]))
+    (tmp_path / name).write_text(json.dumps(turned, indent=4))
+    got = obt.load(tmp_path / name, domain=X).predict(X)
+    np.testing.assert_allclose(got, saved[1][Path(name).stem], atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["xgboost.json", "lightgbm.txt"])
+@given(st.integers(0, 10**6), st.sampled_from(["-1", "0", "99999999999", "1e999", "NaN", "[]", ""]))
+def test_any_changed_number_gives_a_model_or_one_of_our_errors(saved, name, choice, value):
+    content, path = (saved[0] / name).read_text(encoding="utf-8"), saved[0] / "changed"
+    spans = [found.span() for found in re.finditer(r"-?\d[\d.eE+-]*", content)]
+    start, end = spans[choice % len(spans)]
+    path.write_text(content[:start] + value + content[end:], encoding="utf-8")
+    try:
+        outcome = obt.load(path, domain=X)
+    except obt.ObliqueTreesError as error:
+        outcome = str(error)
+    assert isinstance(outcome, obt.Forest) or outcome.startswith(str(path))
 
 
 def crashing_loader(path):

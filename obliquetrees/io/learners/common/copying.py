@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from obliquetrees.errors import UnsupportedModelError
+from obliquetrees.errors import InputError, UnsupportedModelError
 from obliquetrees.io.learners.common.fitted import new_builder, sides
 from obliquetrees.io.learners.common.inputs import Inputs
 from obliquetrees.trees.arrays import (
@@ -32,6 +32,9 @@ class _Copier:
     def __init__(self, nodes: NodeArrays, leaves: LeafArrays, width: int) -> None:
         self.nodes, self.leaves, self.builder = nodes, leaves, new_builder(width)
         self.rows = np.cumsum(nodes.kind == LEAF) - 1
+        children = np.array([nodes.left, nodes.right])[:, nodes.kind != LEAF]
+        if not np.array_equal(np.sort(children, axis=None), np.arange(1, len(nodes.kind))):
+            raise InputError("a tree has a cycle, or a shared or missing child")
 
     def run(self, visit: Callable[[int, dict[int, Any]], list[Place]], cause: str) -> Arrays:
         """`visit` adds a leaf, adds a split and gives two places, or skips on to one place."""

@@ -110,6 +110,8 @@ def _moved_leaves(leaves: LeafArrays, inputs: Inputs) -> LeafArrays:
     affine, flat = inputs.affine_map, slopes.reshape(-1, slopes.shape[2])
     moved = zeros_within_limit((*values.shape, affine.weights.shape[1]), "the leaf slopes")
     moved[:] = (flat @ affine.weights).reshape(moved.shape)
+    if not moved[:, :, inputs.domain.n_features :].any():  # no slope uses a lookup
+        moved = moved[:, :, : inputs.domain.n_features]
     if fallbacks is not None:
         # An imputed value never reaches the fallback. Without one, predict refuses such a row.
         is_imputed = ~np.isnan(affine.gaps.sum(axis=1))
