@@ -18,7 +18,7 @@ from obliquetrees.runtime.progress import Progress
 from obliquetrees.statistics.measures import Empirical, Measure, Sampled
 from obliquetrees.statistics.options import Seed
 from obliquetrees.statistics.partition import SharedCells, shared_cells
-from obliquetrees.trees.alignment import check_model
+from obliquetrees.trees.alignment import aligned, check_model
 from obliquetrees.trees.arrays import ZERO_BAND, ZERO_IS_MISSING
 from obliquetrees.trees.model import Model
 from obliquetrees.trees.regions import LeafRegion, region_of
@@ -168,7 +168,9 @@ def differences(
     0
     """
     top = None if top is None else whole_number(top, "top")
-    first, second = _as_tree(a, "a"), _as_tree(b, "b")
+    check_model(a, "a")
+    check_model(b, "b")
+    first, second = map(_as_tree, aligned([a, b]), "ab")
     cells = shared_cells(first, second, measure, method, samples, rtol, seed, n_jobs, progress)
     contributions = np.asarray(cells.contribution)
     order = np.argsort(-contributions, kind="stable")[: np.count_nonzero(contributions > 0)]
@@ -201,7 +203,6 @@ def _own_points(measure: Measure | None, domain: Domain) -> np.ndarray:
 
 
 def _as_tree(model: Model, name: str) -> Tree:
-    check_model(model, name)
     if isinstance(model, Tree):
         return model
     from obliquetrees.algebra.affine import to_tree

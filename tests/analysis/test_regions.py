@@ -103,23 +103,23 @@ def test_category_conditions_are_merged():
     inner = Split(CategorySet("colour", ["red"]), Leaf(0), rooms)
     tree = obt.Tree(domain, Split(CategorySet("colour", ["grey"]), Leaf(0), inner))
     assert rules(tree) == {
-        1: "colour in {'green', 'blue'} and rooms <= 2.5",
-        2: "colour in {'green', 'blue'} and rooms > 5",
+        1: "colour in {'green', 'blue'} and rooms in {1, 2}",
+        2: "colour in {'green', 'blue'} and rooms in {8}",
     }
 
 
-@given(st.integers(0, 10**6))
-def test_a_rule_selects_the_rows_that_were_counted(seed):
+@given(st.integers(0, 10**6), st.sampled_from([None, {1: np.arange(-1, 6) / 4}, {0: [0, 1]}]))
+def test_a_rule_selects_the_rows_that_were_counted(seed, levels):
     """The rows lie on planes and outside the box, and have gaps."""
     rng, values = np.random.default_rng(seed), iter(range(100))
 
     def grow(depth):
         if not depth:
             return Leaf(next(values))
-        plane = Hyperplane(rng.integers(-1, 2, 2), rng.integers(-1, 6) / 4)
+        plane = Hyperplane(rng.integers(-1, 2, 2), rng.integers(-1, 6) / 4 - 1e-9 * rng.integers(2))
         return Split(plane, grow(depth - 1), grow(depth - 1), str(rng.choice(["left", "right"])))
 
-    a, b = (obt.Tree(unit_cube(2), grow(depth)) for depth in (3, 2))
+    a, b = (obt.Tree(obt.Domain([0, -1], [1, 2], levels=levels), grow(depth)) for depth in (3, 2))
     X = np.where(rng.random((60, 2)) < 0.1, np.nan, rng.integers(-1, 6, (60, 2)) / 4)
     found = obt.differences(a, b, top=None, measure=obt.Empirical(X))
     assert sum(region.share for region in found) == pytest.approx(1)
@@ -136,6 +136,21 @@ def test_rules_have_the_digits_that_the_box_and_the_data_need():
     assert rules(stump(unit_cube(1), [3], 1), measure=close) == {1: "x0 > 0.33333333"}
     far = obt.Domain([1e9], [1e9 + 1])
     assert rules(stump(far, [1], 1e9 + 0.25)) == {1: "x0 > 1000000000.25"}
+
+
+def test_thresholds_just_below_a_round_number_read_as_strict():
+    tree = stump(obt.Domain([0], [100]), [1], np.nextafter(np.float32(36), 0), 2, 1)
+    assert rules(tree) == {2: "x0 < 36", 1: "x0 >= 36"}
+    assert rules(tree, measure=obt.Empirical([[35], [36]])) == {2: "x0 < 36", 1: "x0 >= 36"}
+
+
+def test_rounding_moves_no_level_across_a_plane():
+    domain = obt.Domain([0, 0], [1, 9], levels={0: [False, True], 1: range(10)})
+    assert rules(stump(domain, [1, 0], 0.99999997)) == {1: "x0 in {True}"}
+    assert rules(stump(domain, [0, 1], 4.9999999, 2, 1)) == {2: "x1 <= 4", 1: "x1 >= 5"}
+    assert rules(stump(domain, [1, 1], 4.9999999)) == {1: "x0 + x1 > 4.9999999"}
+    between = obt.Empirical([[0, 4.7]])
+    assert rules(stump(domain, [0, 1], 4.5), measure=between) == {1: "x1 > 4.5"}
 
 
 def test_the_rule_of_a_sliver_tells_its_faces_apart():
