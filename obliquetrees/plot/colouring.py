@@ -42,8 +42,9 @@ class Scale:
             low, high = low - margin, high + margin
         self.options = {"cmap": colours, "norm": style.library("colors").Normalize(low, high)}
 
-    def add_key(self, axes: Sequence[Axes]) -> None:
-        style.add_colour_bar(axes, style.library("cm").ScalarMappable(**self.options), self.label)
+    def add_key(self, ax: Axes, inset: bool = False) -> None:
+        mappable = style.library("cm").ScalarMappable(**self.options)
+        style.add_colour_bar(ax, mappable, self.label, inset)
 
 
 class ClassColours:
@@ -66,10 +67,10 @@ class ClassColours:
         colours = 1 - strength[..., None] * (1 - self.colours[known.argmax(axis=-1)])
         return np.concatenate([colours, ~np.isnan(values[..., :1])], axis=-1)
 
-    def add_key(self, axes: Sequence[Axes]) -> None:
+    def add_key(self, ax: Axes) -> None:
         patches = [style.library("patches").Patch(color=colour) for colour in self.colours]
         title = "class\n(paler: less sure)" if self.is_shaded else "class"
-        style.add_legend(axes[-1], patches, [str(c) for c in self.outputs.classes or ()], title)
+        style.add_legend(ax, patches, [str(c) for c in self.outputs.classes or ()], title)
 
 
 Colouring = Scale | ClassColours

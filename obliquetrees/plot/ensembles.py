@@ -50,7 +50,7 @@ def distance_matrix(
         vmax=matrix.max() or 1.0,
         interpolation="nearest",
     )
-    style.add_colour_bar([ax], image, "distance")
+    style.add_colour_bar(ax, image, "distance")
     if len(matrix) <= _MOST_NAMES:
         ordered = [listed[index] for index in order]
         is_crowded = sum(len(str(name)) + 1 for name in ordered) > 45

@@ -58,8 +58,8 @@ def partition(
     ax = style.axes_or_new(ax)
     _fill(ax, view, drawn, colouring)
     _frame(ax, view)
-    ax.set_title(style.shortened(fixed_text(view), 70), fontsize="small", **style.LITERAL)
-    colouring.add_key([ax])
+    ax.set_title(fixed_text(view), fontsize="small", **style.LITERAL)
+    colouring.add_key(ax)
     return ax
 
 
@@ -104,8 +104,8 @@ def comparison(
     for panel, caption in zip(panels, captions, strict=True):
         _frame(panel, view)
         panel.set_title(caption, fontsize="medium", **style.LITERAL)
-    shared.add_key(panels[1:2])
-    signed.add_key(panels[3:])
+    shared.add_key(panels[1])
+    signed.add_key(panels[3], inset=panels[1].get_legend() is not None)
     if note := fixed_text(view):
         _footnote(panels[2], note)
     return ax
@@ -198,7 +198,7 @@ def _frame(ax: Axes, view: Slice) -> None:
 
 def _footnote(ax: Axes, note: str) -> None:
     ax.annotate(
-        style.shortened(note, 60),
+        note,
         xy=(0.5, 0),
         xycoords=ax.xaxis.label,
         xytext=(0, -4),

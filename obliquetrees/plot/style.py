@@ -52,9 +52,10 @@ def shortened(text: object, width: int = 40) -> str:
     )
 
 
-def add_colour_bar(axes: Sequence[Axes], mappable: Any, label: str) -> None:
-    bar = axes[0].figure.colorbar(mappable, ax=axes[0] if len(axes) == 1 else list(axes), pad=0.03)
-    bar.set_label(label, **LITERAL)
+def add_colour_bar(ax: Axes, mappable: Any, label: str, inset: bool = False) -> None:
+    """An `inset` bar stays beside its axes, where a layout would push it past a legend above."""
+    place: dict[str, Any] = {"cax": ax.inset_axes((1.04, 0, 0.05, 1))} if inset else {"pad": 0.03}
+    ax.figure.colorbar(mappable, ax=ax, **place).set_label(label, **LITERAL)
 
 
 def add_legend(

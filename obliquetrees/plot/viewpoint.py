@@ -10,6 +10,7 @@ import numpy as np
 from obliquetrees.errors import DomainError, InputError
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.plot.slices import Slice
+from obliquetrees.plot.style import shortened
 from obliquetrees.runtime.checks import as_list, brief, finite_number
 from obliquetrees.trees.arrays import LEAF, PLANE, term_owners
 from obliquetrees.trees.model import Model
@@ -40,17 +41,21 @@ def chosen_slice(models: Sequence[Model], features: Any, at: Any) -> Slice:
     return view
 
 
-def fixed_text(view: Slice, most: int = 3) -> str:
-    """Where the slice lies, such as `at age = 40, sex = f`."""
-    domain, parts = view.domain, []
+def fixed_text(view: Slice, width: int = 36) -> str:
+    """Where the slice lies, such as `at age = 40, sex = f and 3 more`."""
+    domain, parts = view.domain, list[str]()
     varying = np.flatnonzero(domain.lower < domain.upper).tolist()
     fixed = [feature for feature in varying if feature not in view.features]
-    for feature in fixed[:most]:
+    for feature in fixed:
         value = view.point[feature]
-        text = domain.levels[feature][int(value)] if domain.is_text(feature) else f"{value:.4g}"
-        parts.append(f"{domain.name(feature)} = {text}")
-    rest = f" and {len(fixed) - most} more" if len(fixed) > most else ""
-    return f"at {', '.join(parts)}{rest}" if parts else ""
+        if feature in domain.levels:
+            value = domain.levels[feature][domain.encoded_levels(feature).searchsorted(value)]
+        text = f"{value:g}" if isinstance(value, float) else shortened(value, 16)
+        part = f"{shortened(domain.name(feature), 20)} = {text}"
+        if parts and len(", ".join([*parts, part])) > width:
+            return f"at {', '.join(parts)} and {len(fixed) - len(parts)} more"
+        parts.append(part)
+    return f"at {', '.join(parts)}" if parts else ""
 
 
 def _named_features(domain: Domain, features: Any) -> list[int]:
