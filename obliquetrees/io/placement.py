@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from obliquetrees.errors import DomainError
+from obliquetrees.errors import DomainError, warn
 from obliquetrees.geometry.domain import Domain
+from obliquetrees.io.data.matching import ADVICE
 from obliquetrees.io.data.source import DataFile, Selection
 from obliquetrees.io.data.tables import Wanted
 from obliquetrees.io.detection import as_model, category_features, read_file
@@ -36,6 +37,7 @@ def load_on_data(files: Sequence[Path], data: DataFile, allow_pickle: bool) -> P
         with naming(file):
             matched.append(_match(file, data, allow_pickle))
     with naming(data.name):
+        _check_orders([one.selection for one in matched])
         values = _column_values(matched)
         names = _column_names(matched, data, list(values))
         points = dict(zip(names or range(len(values)), values.values(), strict=True))
@@ -64,6 +66,8 @@ def _match(file: Path, data: DataFile, allow_pickle: bool) -> _Matched:
         return _Matched(model, asked[-1], set(own.levels))
     texts = {feature: levels for feature, levels in own.levels.items() if own.is_text(feature)}
     selection = data.select(Wanted(own.names, own.n_features, texts), is_learner=False)
+    if selection.is_by_position:
+        _warn_of_strays(own, selection, f"{data.name} for {file}")
     discrete = category_features(model)
     for feature in own.levels.keys() - texts.keys():
         values = selection.values[feature].astype(float)
@@ -75,10 +79,34 @@ def _match(file: Path, data: DataFile, allow_pickle: bool) -> _Matched:
     return _Matched(model, selection, discrete)
 
 
+def _warn_of_strays(own: Domain, selection: Selection, files: str) -> None:
+    for feature, values in enumerate(selection.values):
+        if own.is_text(feature):
+            continue
+        if np.mean((values < own.lower[feature]) | (values > own.upper[feature])) > 0.5:
+            warn(
+                f"{files}: most of column {selection.columns[feature] + 1} lies outside "
+                f"{own.describe(feature)}, the range of {own.name(feature)}. Are the columns in "
+                "the model's order?"
+            )
+            return
+
+
+def _check_orders(selections: list[Selection]) -> None:
+    """A model without names was likely trained in the order of one with names, or of the file."""
+    guessed = {tuple(one.columns) for one in selections if one.is_by_position}
+    for one in selections:
+        if tuple(sorted(one.columns)) in guessed and one.columns != sorted(one.columns):
+            raise DomainError(
+                "its columns are in another order than one model's features, and another model "
+                f"has no feature names, so its order is unknown. {ADVICE}"
+            )
+
+
 def _column_values(matched: list[_Matched]) -> dict[int, np.ndarray]:
     found: dict[int, np.ndarray] = {}
     for one in matched:
-        for column, values in zip(*one.selection, strict=True):
+        for column, values in zip(one.selection.columns, one.selection.values, strict=True):
             first = found.setdefault(column, values)
             if object in (first.dtype, values.dtype) and first.tolist() != values.tolist():
                 raise DomainError(f"the models take column {column + 1} as different levels")

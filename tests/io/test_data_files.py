@@ -182,6 +182,11 @@ def test_small_tables(read):
     one = Wanted(None, 1, {})
     assert read("x\n1,5\n2\n3,25", one) == [[1.5, 2, 3.25]]
     assert read("7", one) == [[7]]
+    assert read("x\n1.234", one) == [[1.234]]
+    assert read(",,5,6,\n,,7,8,", Wanted(None, 2, {})) == [[5, 7], [6, 8]]
+    with pytest.warns(obt.ObliqueTreesWarning, match="column 1 has no values"):
+        assert read(",5,6", NAMELESS)[1:] == [[5], [6]]
+    assert read("a\tb\n\t3", Wanted(("b",), 1, {})) == [[3]]
     assert read("x,y\n1,2", Wanted(None, 2, {})) == [[1], [2]]
     assert read("400,410\n1,2", Wanted(("410", "400"), 2, {})) == [[2], [1]]
     assert read(written(np.save, np.array([1, 2])), one) == [[1, 2]]

@@ -49,7 +49,16 @@ def test_levels_and_constraints_carry_over(place):
 def test_no_header_is_ambiguous_for_models_in_different_orders(place):
     first, second = stump(square("a", "b"), [1, 0], 1), stump(square("b", "a"), [1, 0], 1)
     with pytest.raises(obt.DomainError, match="no header, and column 1 would be 'a' for one"):
-        place("0.5,2\n3,4", first, second)
+        place("0.5,1\n0,0.25", first, second)
+
+
+def test_a_model_without_names_does_not_silently_take_another_order(place):
+    named, nameless = stump(square("a", "b"), [1, 0], 1), stump(square(), [1, 0], 1)
+    assert place("a,b\n0.5,1", nameless, named).models[0].domain.names == ("a", "b")
+    with pytest.raises(obt.DomainError, match=r"its order is unknown.*--columns"):
+        place("b,a\n1,0.5", nameless, named)
+    with pytest.warns(obt.ObliqueTreesWarning, match=r"most of column 2 lies outside \[0, 1\]"):
+        place("0.5,7\n0.25,8", nameless)
 
 
 def test_the_files_of_learners_predict_the_rows_of_an_untidy_file(tmp_path):

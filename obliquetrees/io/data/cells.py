@@ -67,11 +67,16 @@ class CellReader:
         return np.array([values.get(cell, math.nan) for cell in listed])
 
     def _plain_numbers(self, cells: np.ndarray) -> np.ndarray | None:
-        """The quick way, for numbers as Python writes them."""
-        has_underscore = (np.strings.find(cells, "_") >= 0).any()  # Python reads 1_2 as 12
-        if self._decimal_of(".") == "." and not has_underscore:
-            with suppress(ValueError):
-                return np.where(cells == "", "nan", cells).astype(float)
+        """The quick way, for numbers with no thousands marks and the usual gaps."""
+        decimal = self._decimal_of(".") or self._decimal_of(",")
+        if decimal is None or _holds(cells, "_"):  # Python reads 1_2 as 12
+            return None
+        if decimal == ",":
+            if _holds(cells, "."):
+                return None
+            cells = np.strings.replace(cells, ",", ".")
+        with suppress(ValueError):
+            return np.where((cells == "") | (cells == "NA"), "nan", cells).astype(float)
         return None
 
     @cached_property
@@ -81,7 +86,7 @@ class CellReader:
         for cells in self.table.columns:
             if cells.dtype == TEXT and cells.ndim == 1:
                 sample = [c for c in cells[:_SAMPLE_ROWS].tolist() if "." in c or "," in c]
-                fitting = [mark for mark in _DECIMALS if _readings(sample[:100], mark) is not None]
+                fitting = [mark for mark in _DECIMALS if _readings(sample[:20], mark) is not None]
                 shown.update(fitting if len(fitting) == 1 else ())
         return shown
 
@@ -154,6 +159,10 @@ class CellReader:
             where = f"{self.file}: {self.table.label(column)}"
             warn(f"{where} has levels that the model does not know: {brief(unknown)}")
         return np.array([values[cell] for cell in listed], dtype=object)
+
+
+def _holds(cells: np.ndarray, character: str) -> bool:
+    return character in "".join(cells.tolist())
 
 
 def _readings(cells: list[str], decimal: str) -> dict[str, float] | None:

@@ -83,9 +83,9 @@ def _rows(content: str, separator: str) -> Iterator[tuple[int, list[str]]]:
 
 def _separator(sample: list[str]) -> str:
     """The one that splits the most lines into the same number of cells."""
-    body = [line.strip() for line in sample[1:]]
+    body = [line.strip(" \n") for line in sample[1:]]
     if body and "," not in sample[0] and all(is_number(line) for line in body):
-        return ";"  # one column, in which a comma is part of the number
+        return ";" if "," in "".join(body) else ","  # one column: a comma is part of a number
     scores = {separator: _agreement(sample, separator) for separator in _SEPARATORS}
     best = max(scores, key=scores.__getitem__)
     if scores[best]:

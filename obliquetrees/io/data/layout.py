@@ -43,9 +43,12 @@ def find_table(grid: Grid, names: Sequence[str] | None, header: bool | None, fil
 
 def named_row(grid: Grid, names: Sequence[str] | None) -> int | None:
     """The first row that has all the names, or else the one that has most of them."""
-    wanted = {folded(name) for name in names or ()}
-    rows = [set(map(folded, _uncommented(row))) for row in grid.cells[:_HEAD_ROWS].tolist()]
-    counts = [len(wanted & row) for row in rows]
+    wanted, rows, counts = {folded(name) for name in names or ()}, [], []
+    for row in grid.cells[: _HEAD_ROWS if wanted else 0]:
+        rows.append(set(map(folded, _uncommented(row.tolist()))))
+        counts.append(len(wanted & rows[-1]))
+        if counts[-1] == len(wanted):
+            break
     if not any(counts):
         return None
     best = counts.index(max(counts))
@@ -85,15 +88,15 @@ class _Shape:
     def is_data(self, row: Row) -> bool:
         if not self.numeric or self.is_labels(row):
             return not self.numeric and self.is_full(row)
-        is_title = not any(row[column] for column in self.used[2:]) and len(self.used) > 2
-        if is_title and not is_number(row[self.used[0]]):
+        is_short = len(self.used) > 2 and not any(row[column] for column in self.used[2:])
+        if is_short and _balance([row[self.used[0]]]) < 0:  # a note such as "Rows: 150"
             return False
         return self._balance(row) > 0 or (self._balance(row) == 0 and self.is_full(row))
 
 
 def _balance(cells: Sequence[str]) -> int:
     """How many more numbers than words there are."""
-    return sum(1 if is_number(cell) else -1 for cell in cells if not is_missing_number(cell))
+    return sum(1 if is_number(cell) else 0 if is_missing_number(cell) else -1 for cell in cells)
 
 
 def _is_header(row: Row, below: list[Row], shape: _Shape, file: str) -> bool:
@@ -130,7 +133,7 @@ def _cut(grid: Grid, names: Row | None, top: int | None, start: int) -> Table:
     if names:
         kept = np.flatnonzero(has_cells | np.array([bool(name) for name in names]))
     else:
-        kept = np.arange(has_cells.argmax(), len(has_cells) - has_cells[::-1].argmax())
+        kept = np.arange(grid.lengths[start:].max())
     names = names and [names[column] for column in kept]
     return Table(names, [body[:, column] for column in kept], lines, grid.separator)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,13 +16,16 @@ from obliquetrees.runtime.checks import brief
 _NAMELESS = re.compile(r"|unnamed:\d+|indexlevel\d+")
 _INDEX = re.compile(r"index|idx|id|row|rowid|rownames|no\.?|#")
 _TARGET = re.compile(r"target|label|class|outcome|response|y")
-_ADVICE = "List the features, in the model's order, with --columns"
+ADVICE = "List the features, in the model's order, with --columns"
 
 
 def choose_columns(
     table: Table, wanted: Wanted, listed: Sequence[str] | None, file: str
-) -> list[int]:
-    """The column of each feature. `listed` is the user's choice, by name or by number from 1."""
+) -> tuple[list[int], bool]:
+    """The column of each feature, and whether only their order in the file speaks for that.
+
+    `listed` is the user's choice, by name or by number from 1.
+    """
     by_name = wanted.names and table.names
     if listed is not None and not (by_name and _has_all(table, wanted.names or ())):
         if len(listed) != wanted.n_features:
@@ -31,13 +35,13 @@ def choose_columns(
             )
         chosen = [_listed_column(table, entry) for entry in listed]
     elif by_name and not _is_numbered(table, wanted):
-        chosen = [_named_column(table, name) for name in wanted.names or ()]
-    else:
-        chosen = _numbered_columns(table, wanted.n_features) or _by_position(table, wanted, file)
+        chosen = _named_columns(table, wanted.names or ())
+    elif not (chosen := _numbered_columns(table, wanted.n_features)):
+        return _by_position(table, wanted, file), True
     if len(set(chosen)) < len(chosen):
         twice = next(column for column in chosen if chosen.count(column) > 1)
         raise DomainError(f"{table.label(twice)} would stand for two features of the model")
-    return chosen
+    return chosen, False
 
 
 def _has_all(table: Table, names: Sequence[str]) -> bool:
@@ -51,15 +55,20 @@ def _is_numbered(table: Table, wanted: Wanted) -> bool:
     return set(counted) <= set(names) and not _has_all(table, wanted.names or ())
 
 
-def _named_column(table: Table, name: str) -> int:
-    names = table.names or []
-    found = [column for column, own in enumerate(names) if own == name]
-    found = found or [column for column, own in enumerate(names) if folded(own) == folded(name)]
-    if not found:
-        raise DomainError(f"it has no column {name!r}: its columns are {brief(names)}")
-    if len(found) > 1:
-        raise DomainError(f"its columns {found[0] + 1} and {found[1] + 1} are both named {name!r}")
-    return found[0]
+def _named_columns(table: Table, wanted: Sequence[str]) -> list[int]:
+    names, alike, chosen = table.names or [], defaultdict(list), []
+    for column, own in enumerate(names):
+        alike[folded(own)].append(column)
+    for name in wanted:
+        found = alike[folded(name)]
+        found = [column for column in found if names[column] == name] or found
+        if not found:
+            raise DomainError(f"it has no column {name!r}: its columns are {brief(names)}")
+        if len(found) > 1:
+            first, second = (column + 1 for column in found[:2])
+            raise DomainError(f"its columns {first} and {second} are both named {name!r}")
+        chosen.append(found[0])
+    return chosen
 
 
 def _listed_column(table: Table, entry: str) -> int:
@@ -67,10 +76,10 @@ def _listed_column(table: Table, entry: str) -> int:
         if not 1 <= int(entry) <= len(table.columns):
             raise DomainError(f"it has no column {entry}: they are 1 to {len(table.columns)}")
         return int(entry) - 1
-    return _named_column(table, entry)
+    return _named_columns(table, [entry])[0]
 
 
-def _numbered_columns(table: Table, count: int) -> list[int] | None:
+def _numbered_columns(table: Table, count: int) -> list[int]:
     """Names such as x0, x1, x2 or f1, f2, f3 give the order of a model that has no names."""
     families: dict[str, list[tuple[int, int]]] = {}
     for column, name in enumerate(table.names or ()):
@@ -80,15 +89,18 @@ def _numbered_columns(table: Table, count: int) -> list[int] | None:
         numbers = [number for number, _ in members]
         if numbers in (list(range(count)), list(range(1, count + 1))):
             return [column for _, column in members]
-    return None
+    return []
 
 
 def _by_position(table: Table, wanted: Wanted, file: str) -> list[int]:
     """The columns in their order, less those that are plainly an index or a target."""
     keys = [folded(name) for name in table.names or ["?"] * len(table.columns)]
     kept = [column for column, key in enumerate(keys) if not _NAMELESS.fullmatch(key)]
+    filled = [column for column in kept if not _is_blank(table.columns[column])] or kept
     spare = (
-        [c for c in kept[:1] if _INDEX.fullmatch(keys[c]) or _counts_rows(table.columns[c])],
+        [column for column in kept if column > filled[-1]],
+        [column for column in kept if column < filled[0]],
+        [c for c in filled[:1] if _INDEX.fullmatch(keys[c]) or _counts_rows(table.columns[c])],
         [c for c in kept if _TARGET.fullmatch(keys[c]) and not (keys[c] == "y" and "x" in keys)],
         [c for c in kept if not wanted.levels and _holds_words(table.columns[c])],
     )
@@ -99,12 +111,16 @@ def _by_position(table: Table, wanted: Wanted, file: str) -> list[int]:
         cause = "the file has no header" if wanted.names else "the model has no feature names"
         raise DomainError(
             f"it has {len(kept)} columns for the model's {wanted.n_features} features, and {cause} "
-            f"to match them by. {_ADVICE}"
+            f"to match them by. {ADVICE}"
         )
     for column in kept:
         if keys[column] != "y" and (_TARGET.fullmatch(keys[column]) or keys[column] == "index"):
             warn(f"{file}: took {table.label(column)} as a feature, as no other column is left")
     return kept
+
+
+def _is_blank(column: np.ndarray) -> bool:
+    return column.dtype == TEXT and bool((column == "").all())
 
 
 def _counts_rows(column: np.ndarray) -> bool:

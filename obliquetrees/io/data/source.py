@@ -28,6 +28,7 @@ class Selection(NamedTuple):
 
     columns: list[int]
     values: list[np.ndarray]
+    is_by_position: bool
 
 
 class DataFile:
@@ -70,7 +71,7 @@ class DataFile:
         table = self._reader.table
         if not table.columns or not len(table.lines):
             raise FormatError("it holds no data")
-        columns = choose_columns(table, wanted, self.options.columns, self.name)
+        columns, is_by_position = choose_columns(table, wanted, self.options.columns, self.name)
         if wanted.names and not table.names:
             self._check_same_order(columns, wanted.names)
         values = [
@@ -80,7 +81,7 @@ class DataFile:
         texts = (set(column.tolist()) - {None} for column in values if column.dtype == object)
         if self._guessed_encoding and not all("".join(levels).isascii() for levels in texts):
             warn(f"{self.name}: {self._encoding_note()}")
-        return Selection(columns, values)
+        return Selection(columns, values, is_by_position)
 
     def _encoding_note(self) -> str:
         return f"The file is not UTF-8 and was read as {self._guessed_encoding}; see --encoding"

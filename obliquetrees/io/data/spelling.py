@@ -21,7 +21,8 @@ def _number_pattern(decimal: str, group: str) -> re.Pattern[str]:
     gap = "\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}' "
     whole = rf"[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+|[1-9]\d{{0,2}}(?:[{gap}]\d{{3}})+|\d+"
     digits = rf"(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+"
-    return re.compile(rf"[-+\N{{MINUS SIGN}}]?(?:(?:{digits})(?:e[-+]?\d+)?|inf|infinity)", re.I)
+    unsigned = rf"(?:{digits})(?:e[-+]?\d+)?|inf|infinity"
+    return re.compile(rf"[-+\N{{MINUS SIGN}}]?(?:{unsigned})", re.IGNORECASE | re.ASCII)
 
 
 _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
@@ -34,13 +35,13 @@ _TO_PLAIN = {
 
 def read_number(text: str, decimal: str) -> float | None:
     """The number that `text` is with this decimal mark, or None. Thousands may be grouped."""
-    if _NUMBER[decimal].fullmatch(text) and text.isascii() | text[-1].isdigit():
+    if _NUMBER[decimal].fullmatch(text):
         return float(text.translate(_TO_PLAIN[decimal]))
     return None
 
 
 def is_number(text: str) -> bool:
-    return any(read_number(text, decimal) is not None for decimal in _NUMBER)
+    return bool(_NUMBER["."].fullmatch(text) or _NUMBER[","].fullmatch(text))
 
 
 def is_missing_number(text: str) -> bool:
