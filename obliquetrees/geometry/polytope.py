@@ -41,6 +41,8 @@ class Polytope:
     0.5 (exact, method='exact')
     """
 
+    _corners: np.ndarray | None = None  # few points can have so many facets that they are kept
+
     def __init__(self, A: ArrayLike, b: ArrayLike) -> None:
         self._given = tables.table_of(A, b)
         self.n_features = self._given.shape[1] - 1
@@ -64,7 +66,10 @@ class Polytope:
         if ways.size and ways.shape[1:] != (size,):
             raise InputError(f"rays must have {size} columns, as points has, not {ways.shape}")
         table = hull_table(corners, ways.reshape(-1, size))
-        return Polytope(-table[:, 1:], table[:, 0])
+        polytope = Polytope(-table[:, 1:], table[:, 0])
+        if len(corners) and not ways.any():
+            polytope._corners = corners
+        return polytope
 
     @lazy
     def _table(self) -> np.ndarray:
@@ -73,7 +78,11 @@ class Polytope:
 
     @lazy
     def _blocks(self) -> list[Block]:
-        return blocks_of(self._table, self._table.astype(float, copy=False))
+        blocks = blocks_of(self._table, self._table.astype(float, copy=False))
+        if self._corners is not None:
+            for columns, body in blocks:
+                body.corners = self._corners[:, columns]
+        return blocks
 
     @property
     def A(self) -> np.ndarray:
@@ -345,7 +354,7 @@ class Polytope:
         return type(self)(0 - table[:, 1:], table[:, 0])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self.exact_rows()
+        return type(self), self.exact_rows(), {"_corners": self._corners}
 
     def __repr__(self) -> str:
         rows, size = len(self._given), self.n_features

@@ -196,7 +196,8 @@ class Region(Polytope):
         sides = self.domain.upper - self.domain.lower
         for feature, levels in self.domain.levels.items():
             sides[feature] = len(levels)
-        return self._share(method, 0, effort).scaled(exact_product(sides))
+        mass = self._share(method, 0, effort).scaled(exact_product(sides))
+        return mass.as_sampled() if method == "montecarlo" else mass
 
     def _centroid(self, method: str) -> np.ndarray:
         mean = self._share(method, 1).mean

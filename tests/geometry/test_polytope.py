@@ -134,16 +134,32 @@ def test_large_programs_are_exact_too():
 def test_from_vertices_matches_qhull(size):
     points = np.random.default_rng(size).normal(size=(25, size))
     polytope, hull = obt.Polytope.from_vertices(points), ConvexHull(points)
-    assert polytope.volume() == pytest.approx(hull.volume, rel=1e-10)
-    assert np.array_equal(polytope.vertices(), np.unique(points[hull.vertices], axis=0))
+    for one in (polytope, obt.Polytope(*polytope.exact_rows())):
+        assert one.volume() == pytest.approx(hull.volume, rel=1e-10)
+        assert np.array_equal(one.vertices(), np.unique(points[hull.vertices], axis=0))
     assert polytope.contains(points).all()
+
+
+def test_the_hull_of_a_rotated_cube_has_hundreds_of_facets():
+    rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(5, 5)))[0]
+    corners = np.array(list(itertools.product([0, 1], repeat=5))) @ rotation
+    polytope = pickle.loads(pickle.dumps(obt.Polytope.from_vertices(corners)))
+    assert polytope.volume("exact") == pytest.approx(1, rel=1e-12)
+    assert np.array_equal(polytope.vertices(), np.unique(corners, axis=0))
+
+
+@pytest.mark.parametrize("action", ["vertices", "centroid", "bounding_box", "chebyshev_center"])
+def test_coordinates_beyond_floats_are_refused(action):
+    with pytest.raises(obt.TooLargeError, match="range of a float"):
+        getattr(obt.Polytope([[1e-300, 1e-300], [-1, 0], [0, -1]], [1e300, 0, 0]), action)()
 
 
 def test_from_degenerate_vertices():
     assert obt.Polytope.from_vertices([[1, 2], [1, 2]]).vertices().tolist() == [[1, 2]]
     assert obt.Polytope.from_vertices([[3], [1], [2]]).volume() == 2
     assert obt.Polytope.from_vertices(np.zeros((0, 2))).is_empty()
-    assert len(obt.Polytope.from_vertices(list(itertools.product([0, 1, 2], repeat=4))).b) == 8
+    grid = obt.Polytope.from_vertices(list(itertools.product([0, 1, 2], repeat=3)) @ np.tri(3))
+    assert (len(grid.b), len(grid.vertices()), grid.volume()) == (6, 8, pytest.approx(8))
     cone = obt.Polytope.from_vertices([[1, 1]], rays=[[1, 0], [1, 1]])
     assert cone.contains([[1, 1], [9, 5], [2, 3], [5, 0]]).tolist() == [True, True, False, False]
 

@@ -207,9 +207,9 @@ def test_too_large_is_refused_and_auto_samples():
 
 
 def test_the_memory_for_faces_is_limited(monkeypatch):
-    tight = volumes._EXACT_METHODS["exact"][0], limits.FULL._replace(face_bytes=2**16)
+    tight = volumes._EXACT_METHODS["exact"][0], limits.FULL._replace(face_bytes=2**21)
     monkeypatch.setitem(volumes._EXACT_METHODS, "exact", tight)
-    known = families.sheared(families.zigzag(10), np.random.default_rng(0))
+    known = families.sheared(product(cube(9), cross(3)), np.random.default_rng(0))
     with pytest.raises(obt.TooLargeError, match="MiB"):
         known.polytope.volume("exact")
 

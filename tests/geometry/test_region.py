@@ -151,6 +151,16 @@ def test_a_wide_oblique_cell_is_sampled():
     assert abs(found - 0.5) < 4 * found.stderr < 0.11
 
 
+def test_a_region_too_small_to_hit_is_walked():
+    domain = obt.Domain(np.zeros(9), [1] * 8 + [0.1], levels={8: [0, 0.1]})
+    corner, volumes = Region(domain, [np.ones(9)], [0.5]), np.array([0.5, 0.4]) ** 8
+    found = corner.volume("montecarlo", rtol=0.03)
+    assert abs(found - volumes.sum() / math.factorial(8)) < 4 * found.stderr < 0.13 * found
+    points = corner.sample(2000)
+    assert corner.contains(points).all()
+    assert (points[:, 8] == 0).mean() == pytest.approx(volumes[0] / volumes.sum(), abs=0.03)
+
+
 def test_many_features_and_many_parallel_rows():
     assert Region(unit_cube(20_000), np.eye(1, 20_000), [0.25]).moments("cdd").fraction == 0.25
     chain = Region(unit_cube(2), np.ones((5000, 2)), np.linspace(1, 2, 5000))

@@ -8,9 +8,9 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from obliquetrees.geometry.polyhedra import frames, programs
+from obliquetrees.geometry.polyhedra.bit_sets import connected_groups
 from obliquetrees.geometry.polyhedra.rows import (
     Row,
-    connected_groups,
     matrix_of,
     rows_of,
     tightest,
@@ -44,6 +44,7 @@ class Body:
         self, table: np.ndarray, floats: np.ndarray | None = None, is_cell: bool = False
     ) -> None:
         self.table, self.floats, self.is_cell = table, floats, is_cell
+        self.corners: np.ndarray | None = None  # points whose hull it is, if it was made so
         self.width = table.shape[1]
         self.size = self.width - 1
 
@@ -83,9 +84,10 @@ class Body:
         check_table_size(self.width, self.width)
         if self.depth.sign > 0 or self.depth.point is None:
             return np.identity(self.width, dtype=object), self
-        matrix = programs.affine_hull(self.rows, self.depth.point)
+        matrix = programs.enclosing_flat(self.rows, self.depth.point)
         rows = rows_of(matrix_of(self.rows, self.width) @ matrix)
-        return matrix, Body(matrix_of(rows, matrix.shape[1]))
+        inner, solid = Body(matrix_of(rows, matrix.shape[1])).hull
+        return matrix @ inner, solid
 
     @property
     def solid(self) -> Body:
@@ -93,7 +95,7 @@ class Body:
 
     @lazy
     def is_bounded(self) -> bool:
-        if self.is_cell or self.depth.sign < 0:
+        if self.is_cell or self.corners is not None or self.depth.sign < 0:
             return True
         return self.solid.size == 0 or self.solid.frame is not None
 
@@ -116,7 +118,7 @@ def blocks_of(
     groups = [] if is_dense else connected_groups(pattern)
     if is_dense or (groups and len(groups[0][1]) == size):
         return [(np.arange(size), Body(table, floats, is_cell))]
-    groups += [([], [free]) for free in np.flatnonzero(~pattern.any(axis=0))]
+    groups += [([], [free]) for free in np.flatnonzero(~pattern.any(axis=0)).tolist()]
     if false := np.flatnonzero(~pattern.any(axis=1) & (table[:, 0] < 0)).tolist():
         groups.insert(0, (false, []))
     blocks = []

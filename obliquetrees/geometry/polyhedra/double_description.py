@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from obliquetrees.geometry.polyhedra import bit_kernels, ray_kernels
-from obliquetrees.geometry.polyhedra.limits import MAX_CONNECTED, STEPS_PER_CALL, Limits, too_large
+from obliquetrees.geometry.polyhedra.limits import STEPS_PER_CALL, Limits, check_connected
 from obliquetrees.geometry.polyhedra.ray_kernels import EDGES, INSERTED, RAYS, SEARCH, STEPS
 from obliquetrees.geometry.polyhedra.rows import Row, Rows, dot, eliminate, onto_plane, unit_vectors
 
@@ -23,8 +23,7 @@ def float_vertices(table: np.ndarray, tolerance: float, limits: Limits) -> np.nd
     count, width = table.shape
     if count < width:
         return None
-    if width > MAX_CONNECTED + 1:
-        raise too_large(f"more than {MAX_CONNECTED} connected features")
+    check_connected(width - 1)
     rows, room, state = np.array(table, order="C"), 16 * width, np.zeros(7, np.int64)
     buffers = [
         np.zeros((room, width)),

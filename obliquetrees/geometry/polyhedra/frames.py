@@ -15,6 +15,7 @@ import numpy as np
 
 from obliquetrees.errors import SolverError
 from obliquetrees.geometry.lp.rational import whole_row
+from obliquetrees.geometry.polyhedra.limits import check_connected
 from obliquetrees.geometry.polyhedra.programs import has_no_direction
 from obliquetrees.geometry.polyhedra.rows import Row, Rows, matrix_of, points_of, quotients
 
@@ -52,6 +53,7 @@ def round_frame(rows: Rows, inside: Row) -> Frame | None:
     width = len(inside)
     if len(rows) < width:
         return None
+    check_connected(width - 1)
     matrix = np.identity(width, dtype=object) * inside[0]
     matrix[:, 0] = inside
     moved = matrix_of(rows, width) @ matrix

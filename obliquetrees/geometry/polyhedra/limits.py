@@ -7,7 +7,7 @@ from typing import NamedTuple
 from obliquetrees.errors import TooLargeError
 
 STEPS_PER_CALL = 30_000_000  # a kernel then returns, so that Ctrl-C is seen
-MAX_CONNECTED = 500  # features; the first cone is one compiled call, of cubic cost
+MAX_CONNECTED = 250  # features, in whose cube the cost of rounding a body grows
 MAX_SLACKS = 30_000_000  # vertices times rows
 MAX_TABLE_ENTRIES = 50_000_000  # rows times coordinates
 
@@ -33,8 +33,16 @@ class Limits(NamedTuple):
 
 
 GLANCE = Limits(vertices=5_000, steps=20_000_000, face_bytes=0)
-BRIEF = Limits(vertices=50_000, steps=1_500_000_000, face_bytes=2**28)
+BRIEF = Limits(vertices=80_000, steps=4_000_000_000, face_bytes=2**28)
 FULL = Limits(vertices=200_000, steps=20_000_000_000, face_bytes=2**30)
+
+
+def check_connected(size: int) -> None:
+    if size > MAX_CONNECTED:
+        raise TooLargeError(
+            f"the polytope's rows connect {size:,} features; the limit is {MAX_CONNECTED}. "
+            'Only the region of a tree can go further, with method="montecarlo"'
+        )
 
 
 def too_large(need: str) -> TooLargeError:

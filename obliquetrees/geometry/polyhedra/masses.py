@@ -13,6 +13,8 @@ from obliquetrees.errors import warn
 from obliquetrees.estimate import Estimate
 from obliquetrees.geometry.polyhedra.rows import nearest_float
 
+LEAST_ERROR = 1e-14  # rounding, where every sample gives the same answer
+
 
 class Mass(NamedTuple):
     """A volume, as a fraction so that it cannot overflow, or None for infinity.
@@ -28,6 +30,10 @@ class Mass(NamedTuple):
 
     def scaled(self, factor: Fraction) -> Mass:
         return self if self.volume is None else Mass(self.volume * factor, *self[1:])
+
+    def as_sampled(self) -> Mass:
+        """For "montecarlo", where the parts may all have been intervals."""
+        return self._replace(error=max(self.error, LEAST_ERROR)) if self.volume else self
 
     def mapped(self, origin: np.ndarray, axes: np.ndarray) -> Mass:
         """The moments of `origin + y @ axes`, with the same volume."""

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -16,12 +17,12 @@ import numpy as np
 from obliquetrees.errors import InputError, TooLargeError
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.geometry.polyhedra import programs, shapes
+from obliquetrees.geometry.polyhedra.bit_sets import connected_groups
 from obliquetrees.geometry.polyhedra.body import Block, blocks_of
-from obliquetrees.geometry.polyhedra.masses import Mass, union
+from obliquetrees.geometry.polyhedra.masses import LEAST_ERROR, Mass, union
 from obliquetrees.geometry.polyhedra.options import Effort
 from obliquetrees.geometry.polyhedra.rows import (
     Row,
-    connected_groups,
     dot,
     matrix_of,
     primitive,
@@ -30,10 +31,9 @@ from obliquetrees.geometry.polyhedra.rows import (
     whole_rows,
 )
 from obliquetrees.geometry.polyhedra.tables import check_table_size, satisfies
-from obliquetrees.geometry.polyhedra.volume_montecarlo import LEAST_ERROR
 from obliquetrees.geometry.polyhedra.volumes import product_mass
 
-MAX_COMBINATIONS, _AUTO_COMBINATIONS, _WALKED_PIECES = 1_000_000, 5_000, 64
+MAX_COMBINATIONS, _AUTO_COMBINATIONS, _WALKED_COMBINATIONS = 1_000_000, 5_000, 64
 _MAX_DRAWS, _DRAWN_ENTRIES = 20_000_000, 1_000_000
 
 
@@ -60,6 +60,8 @@ class Group:
         self.levels = [allowed[feature].tolist() for feature in discrete]
         self.lower, self.upper = domain.lower[self.features], domain.upper[self.features]
         self._combinations = math.prod(len(domain.levels[feature]) for feature in discrete)
+        self._most_levels = max(map(len, self.levels), default=0)
+        self._chunk = 1 + _DRAWN_ENTRIES // max(len(features), 1)
         self._table, self._strict = table[:, np.append(0, self.features + 1)], strict
         check_table_size(2 * self.size, self.size)
 
@@ -133,15 +135,21 @@ class Group:
 
     def mass(self, method: str, order: int = 0, effort: Effort | None = None) -> Mass:
         """As a share of the box, with moments about its lower corner."""
-        most = {"auto": _AUTO_COMBINATIONS, "montecarlo": _WALKED_PIECES}
-        try:
-            pieces = list(self.pieces(most.get(method, MAX_COMBINATIONS)))
-            each = effort if len(pieces) <= _WALKED_PIECES else None
-            parts = [self._piece_mass(piece, method, order, each) for piece in pieces]
-        except TooLargeError:
-            if effort is None or method not in most:
-                raise
-            return self._counted_mass(effort)
+        if effort is None or method in ("exact", "cdd"):
+            return self._summed_mass(method, order, MAX_COMBINATIONS)
+        if method == "auto" or len(self.features) <= 1:
+            with suppress(TooLargeError):
+                return self._summed_mass("auto", order, _AUTO_COMBINATIONS + self._most_levels)
+        if not self._is_often_hit(effort.rng):
+            with suppress(TooLargeError):
+                return self._summed_mass("montecarlo", order, _WALKED_COMBINATIONS, effort)
+        return self._counted_mass(effort)
+
+    def _summed_mass(
+        self, method: str, order: int, most: int, effort: Effort | None = None
+    ) -> Mass:
+        pieces = list(self.pieces(most))
+        parts = [self._piece_mass(piece, method, order, effort) for piece in pieces]
         return union(parts).scaled(Fraction(1, self._combinations))
 
     def _piece_mass(self, piece: Piece, method: str, order: int, effort: Effort | None) -> Mass:
@@ -157,11 +165,15 @@ class Group:
         points = np.column_stack([free, *(rng.choice(levels, count) for levels in self.levels)])
         return points[satisfies(self._table, self._strict, points)]
 
+    def _is_often_hit(self, rng: np.random.Generator) -> bool:
+        """Whether rejection from the box beats a random walk."""
+        return len(self.features) > 0 and len(self._draws(rng, 2_000)) >= 20
+
     def _counted_mass(self, effort: Effort) -> Mass:
-        """By rejection, where pieces are too many. Half a hit keeps a zero from seeming sure."""
+        """By rejection. Half a hit keeps a zero from seeming sure."""
         most, hits, drawn, error = effort.samples or _MAX_DRAWS, 0.5, 0, math.inf
         while drawn < most and error > effort.target:
-            count = min(most - drawn, 1 + _DRAWN_ENTRIES // len(self.features))
+            count = min(most - drawn, self._chunk)
             hits, drawn = hits + len(self._draws(effort.rng, count)), drawn + count
             error = max(math.sqrt(1 / hits - 1 / (drawn + 1)), LEAST_ERROR)
         allowed = Fraction(math.prod(map(len, self.levels)), self._combinations)
@@ -169,6 +181,8 @@ class Group:
 
     def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Uniform points of a group that is not empty."""
+        if self._is_often_hit(rng):
+            return self._rejection_sample(count, rng)
         try:
             pieces = list(self.pieces(_AUTO_COMBINATIONS))
         except TooLargeError:
@@ -193,7 +207,7 @@ class Group:
         return shares / shares.sum()
 
     def _rejection_sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        found, chunk = [np.empty((0, len(self.features)))], 1 + _DRAWN_ENTRIES // len(self.features)
+        found, chunk = [np.empty((0, len(self.features)))], min(2_000 + 10 * count, self._chunk)
         while (hits := sum(map(len, found))) < count:
             if len(found) * chunk > _MAX_DRAWS + 1000 * hits:
                 raise TooLargeError(

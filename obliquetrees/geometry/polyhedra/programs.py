@@ -143,15 +143,24 @@ def has_no_direction(rows: Rows, width: int) -> bool:
     return maximum(total, [(0, *normal) for normal in normals]).status is Status.OPTIMAL
 
 
-def affine_hull(rows: Rows, point: Row) -> np.ndarray:
-    """For a set that holds `point`: columns that span its hull, a point and then directions."""
+def enclosing_flat(rows: Rows, point: Row) -> np.ndarray:
+    """For a flat set that holds `point`: a point and directions, as columns, that span it.
+
+    They are fewer than the set's coordinates, but the set may still be flat in them.
+    """
     tight = [row for row in rows if dot(row, point) == 0]
-    while tight:
+    opposites = set(map(negated, tight))
+    equations = [row for row in tight if row in opposites] or _hidden_equations(rows, tight)
+    directions = null_space([row[1:] for row in equations], len(point) - 1)
+    return matrix_of([point, *((0, *direction) for direction in directions)], len(point)).T
+
+
+def _hidden_equations(rows: Rows, tight: list[Row]) -> list[Row]:
+    """Those of the `tight` rows in which no point of the set has slack."""
+    while True:
         total = tuple(map(sum, zip(*tight, strict=True)))
         solution = maximum(total[1:], [*rows, (1 - total[0], *negated(total[1:]))])
         ray = ray_of(solution.point or ())
         if dot(total, ray) == 0:
-            break
+            return tight
         tight = [row for row in tight if dot(row, ray) == 0]
-    directions = null_space([row[1:] for row in tight], len(point) - 1)
-    return matrix_of([point, *((0, *direction) for direction in directions)], len(point)).T

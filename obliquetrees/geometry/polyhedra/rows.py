@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from obliquetrees.errors import TooLargeError
 from obliquetrees.geometry.lp.rational import whole_row
 
 Row = tuple[int, ...]
@@ -61,28 +62,6 @@ def tightest(rows: Rows, strict: Sequence[bool] | None = None) -> list[int]:
             entry = Fraction(row[0], math.gcd(*row[1:]) or 1), is_closed, index
             best[normal] = min(entry, best.get(normal, entry))
     return sorted(index for _, _, index in best.values())
-
-
-def connected_groups(pattern: np.ndarray) -> list[tuple[list[int], list[int]]]:
-    """The `(rows, columns)` of each block of a Boolean matrix. Empty ones are in no block."""
-    packed = np.packbits(pattern, axis=1, bitorder="little")
-    data, length = packed.tobytes(), packed.shape[1]
-    masks = [
-        int.from_bytes(data[at : at + length], "little") for at in range(0, len(data), length or 1)
-    ]
-    groups: list[int] = []
-    for mask in dict.fromkeys(masks):
-        if mask:
-            joined = mask | sum(group for group in groups if group & mask)
-            groups = [*(group for group in groups if not group & mask), joined]
-    return [
-        ([row for row, mask in enumerate(masks) if mask & g], members(g)) for g in sorted(groups)
-    ]
-
-
-def members(mask: int) -> list[int]:
-    """The positions of an integer's bits."""
-    return [place for place, digit in enumerate(bin(mask)[:1:-1]) if digit == "1"]
 
 
 def eliminate(lines: Rows, row: Row) -> tuple[list[Row], Row | None]:
@@ -177,4 +156,11 @@ def nearest_float(numerator: int, denominator: int) -> float:
 
 
 def points_of(rays: np.ndarray) -> np.ndarray:
-    return np.frompyfunc(nearest_float, 2, 1)(rays[:, 1:], rays[:, :1]).astype(float)
+    try:
+        return (rays[:, 1:] / rays[:, :1]).astype(float)
+    except OverflowError:
+        raise TooLargeError("the polytope reaches beyond the range of a float") from None
+
+
+def coordinate(value: Fraction) -> float:
+    return float(points_of(matrix_of([ray_of([value])], 2))[0, 0])

@@ -17,9 +17,9 @@ from obliquetrees.geometry.polyhedra.frames import Frame, affine_parts
 from obliquetrees.geometry.polyhedra.limits import FULL
 from obliquetrees.geometry.polyhedra.rows import (
     Row,
+    coordinate,
     dot,
     matrix_of,
-    nearest_float,
     negated,
     null_space,
     points_of,
@@ -27,7 +27,7 @@ from obliquetrees.geometry.polyhedra.rows import (
     ray_of,
     unit_vectors,
 )
-from obliquetrees.geometry.polyhedra.skeletons import exact_skeleton
+from obliquetrees.geometry.polyhedra.skeletons import exact_skeleton, known_skeleton
 from obliquetrees.geometry.polyhedra.sketch_kernels import ROUNDING
 from obliquetrees.geometry.polyhedra.sketches import Sketch, closed_mass
 from obliquetrees.geometry.polyhedra.volumes import interval_of, product_mass
@@ -38,6 +38,8 @@ _MAX_EXACT_EXTENT = 12  # dimensions, past which exact programs are slow
 
 def vertices(body: Body, merges: bool) -> np.ndarray:
     """Of a bounded body. `merges` lets vertices that only rounding tells apart count as one."""
+    if body.corners is not None:
+        return points_of(known_skeleton(body.rows, body.corners).rays)
     matrix, solid = body.hull
     if solid.size == 0:
         return points_of(matrix.T)
@@ -91,6 +93,8 @@ def product_vertices(blocks: Sequence[Block], size: int, merges: bool) -> np.nda
 
 def extent(body: Body) -> np.ndarray:
     """The lower and the upper corner of the smallest box around the body."""
+    if body.corners is not None:
+        return np.array([body.corners.min(axis=0), body.corners.max(axis=0)], dtype=float)
     if body.size > _MAX_EXACT_EXTENT and body.frame and (box := _rounded_extent(body.frame)):
         return np.array(box)
     axes = unit_vectors(body.size)
@@ -100,7 +104,7 @@ def extent(body: Body) -> np.ndarray:
 
 def _reach(direction: Row, body: Body) -> float:
     value = programs.maximum(direction, body.rows).value
-    return math.inf if value is None else nearest_float(*value.as_integer_ratio())
+    return math.inf if value is None else coordinate(value)
 
 
 def _rounded_extent(frame: Frame) -> list[np.ndarray] | None:
@@ -131,7 +135,7 @@ def product_ball(blocks: Sequence[Block], size: int) -> tuple[np.ndarray, float]
         ball = ball or _largest_ball(body, radius or Fraction(1))
         assert ball is not None
         centre[columns] = ball[0]
-    return centre, math.inf if radius is None else nearest_float(*radius.as_integer_ratio())
+    return centre, math.inf if radius is None else coordinate(radius)
 
 
 def _largest_ball(body: Body, cap: Fraction | None) -> tuple[np.ndarray, Fraction] | None:

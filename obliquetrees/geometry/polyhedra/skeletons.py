@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from obliquetrees.errors import SolverError
+from obliquetrees.geometry.polyhedra.bit_sets import bit_masks, maximal
 from obliquetrees.geometry.polyhedra.double_description import ExactCone
 from obliquetrees.geometry.polyhedra.faces import pulled_mass
 from obliquetrees.geometry.polyhedra.limits import Limits
@@ -25,6 +26,7 @@ from obliquetrees.geometry.polyhedra.rows import (
     negated,
     points_of,
     quotients,
+    ray_of,
     unit_vectors,
 )
 
@@ -47,6 +49,15 @@ def exact_skeleton(rows: Rows, limits: Limits) -> Skeleton:
     width = len(rows[0])
     cone = ExactCone([*rows, unit_vectors(width)[0]], width, limits)
     return _skeleton(rows, cone.rays)
+
+
+def known_skeleton(rows: Rows, points: np.ndarray) -> Skeleton:
+    """From points whose hull the rows are. One that lies on another's rows and no more is inner."""
+    every = _skeleton(rows, list(dict.fromkeys(map(ray_of, points.tolist()))))
+    masks = bit_masks(every.slacks == 0)
+    outer = set(maximal(set(masks)))
+    kept = [index for index, mask in enumerate(masks) if mask in outer]
+    return Skeleton(rows, every.rays[kept], every.slacks[kept])
 
 
 def verified_skeleton(

@@ -54,7 +54,9 @@ def sketch_mass(sketch: Sketch | None, order: int, limits: Limits) -> Mass | Non
     size = sketch.points.shape[1]
     if sketch.error * size * (size + 1) < _ACCURACY:
         return closed_mass(sketch, order, limits, _ACCURACY / 10)
-    if (sketch.error * size) ** 2 < _ACCURACY and order < 2:
+    # Where few vertices are clusters, telling them apart is cheaper than a correction.
+    is_clustered = sketch.tight.sum() > (size + 0.25) * len(sketch.points)
+    if is_clustered and (sketch.error * size) ** 2 < _ACCURACY and order < 2:
         return _corrected_mass(sketch, limits)
     return None
 

@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from obliquetrees.errors import TooLargeError
+from obliquetrees.geometry.polyhedra.bit_sets import bit_masks, maximal, members
 from obliquetrees.geometry.polyhedra.limits import Limits, too_large
-from obliquetrees.geometry.polyhedra.rows import members
 
 _MAX_SIZE = 100  # the recursion is as deep as the dimension
 _MAX_FACES = 100_000
@@ -23,9 +23,9 @@ def triangulated_surface(
     if size > _MAX_SIZE:
         return None
     rows_by_face: dict[int, list[int]] = {}
-    for row, column in enumerate(np.packbits(tight.T, axis=1, bitorder="little")):
-        rows_by_face.setdefault(int.from_bytes(column.tobytes(), "little"), []).append(row)
-    facets, pulling = _maximal(set(rows_by_face)), _Pulling(limits)
+    for row, face in enumerate(bit_masks(tight.T)):
+        rows_by_face.setdefault(face, []).append(row)
+    facets, pulling = maximal(set(rows_by_face)), _Pulling(limits)
     try:
         parts = [pulling.simplices(facet, size, facets) for facet in facets]
     except TooLargeError:
@@ -33,14 +33,6 @@ def triangulated_surface(
     if not all(map(len, parts)) or not is_closed(np.concatenate(parts)):
         return None
     return [(np.array(rows_by_face[face]), part) for face, part in zip(facets, parts, strict=True)]
-
-
-def _maximal(faces: set[int]) -> list[int]:
-    kept: list[int] = []
-    for face in sorted(faces, key=lambda face: (-face.bit_count(), face)):
-        if all(face & ~larger for larger in kept):
-            kept.append(face)
-    return kept
 
 
 class _Pulling:
@@ -55,7 +47,7 @@ class _Pulling:
         if face.bit_count() < corners or corners < 3:  # the sets fit no polytope
             return np.zeros((0, corners), np.int32)
         if (face, corners) not in self._known:
-            apex, facets = face & -face, _maximal({face & other for other in neighbours} - {face})
+            apex, facets = face & -face, maximal({face & other for other in neighbours} - {face})
             bases = [
                 self.simplices(base, corners - 1, facets) for base in facets if not base & apex
             ]

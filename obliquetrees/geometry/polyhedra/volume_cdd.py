@@ -28,6 +28,7 @@ from obliquetrees.geometry.polyhedra.sketches import LOOSE, Sketch, sketch_mass,
 
 # cddlib cannot be interrupted, and its time grows with the square of the vertices.
 _CDD_LIMITS = BRIEF._replace(vertices=10_000)
+_MAX_CHECKED_SIZE = 30  # past this, solving each vertex anew costs more than finding them all
 _INTEGER_LIMITS = BRIEF._replace(steps=200_000_000)
 _lock = threading.Lock()  # cddlib keeps its state in globals
 
@@ -91,13 +92,13 @@ def _suits_cdd(table: np.ndarray, limits: Limits) -> bool:
     """By McMullen's upper bound, or else by a trial run. Raises if no exact method would fit."""
     count, size = table.shape[0], table.shape[1] - 1
     bound = 2 * math.comb(max(count - (size + 1) // 2, 0), size // 2)
-    if bound <= 2 * _CDD_LIMITS.vertices:
-        return True
     try:
-        return float_vertices(table, LOOSE, _CDD_LIMITS) is not None
+        is_few = bound <= 2 * _CDD_LIMITS.vertices
+        suits = is_few or float_vertices(table, LOOSE, _CDD_LIMITS) is not None
     except TooLargeError:
         float_vertices(table, LOOSE, limits)
         return False
+    return suits and size <= _MAX_CHECKED_SIZE
 
 
 def _run_cdd(table: np.ndarray) -> tuple[np.ndarray, Sequence[Iterable[int]]]:

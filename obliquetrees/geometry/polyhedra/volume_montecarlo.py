@@ -16,14 +16,13 @@ import numpy as np
 from obliquetrees.errors import warn
 from obliquetrees.geometry.polyhedra.frames import Frame
 from obliquetrees.geometry.polyhedra.limits import STEPS_PER_CALL
-from obliquetrees.geometry.polyhedra.masses import Mass
+from obliquetrees.geometry.polyhedra.masses import LEAST_ERROR, Mass
 from obliquetrees.geometry.polyhedra.options import Effort
 from obliquetrees.geometry.polyhedra.rows import exact_product
 from obliquetrees.geometry.polyhedra.walks import CHAINS, Chains, rounded, settling_sweeps
 
-LEAST_ERROR = 1e-14  # rounding, where every chain gives the same answer
 _KEPT_SHARE, _CORE_SHARE = 0.25, 0.1
-_DEFAULT_STEPS, _MAX_STEPS = 10**11, 10**12  # rows times moves
+_DEFAULT_STEPS, _MAX_STEPS = 2 * 10**10, 10**12  # rows times moves
 
 
 def mass(frame: Frame, effort: Effort) -> Mass:

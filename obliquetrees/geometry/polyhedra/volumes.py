@@ -20,7 +20,7 @@ from obliquetrees.geometry.polyhedra.limits import BRIEF, FULL
 from obliquetrees.geometry.polyhedra.masses import INFINITE, NOTHING, Mass, product
 from obliquetrees.geometry.polyhedra.options import Effort
 from obliquetrees.geometry.polyhedra.rows import Row, matrix_of, nearest_float
-from obliquetrees.geometry.polyhedra.volume_montecarlo import LEAST_ERROR
+from obliquetrees.geometry.polyhedra.skeletons import known_skeleton, skeleton_mass
 
 _EXACT_METHODS = {
     "auto": (volume_exact.mass, BRIEF),
@@ -49,16 +49,16 @@ def product_mass(
             return NOTHING
     if any(body.depth.sign <= 0 for _, body in left):
         return NOTHING
-    frames = [body.frame for _, body in left if body.frame]
-    if len(frames) < len(left) or any(mass.volume is None for _, mass in parts):
+    if any(mass.volume is None for _, mass in parts) or not all(b.is_bounded for _, b in left):
         return INFINITE
     if refusal and (effort is None or method != "auto"):
         raise refusal
-    if effort:
-        for (columns, _), frame in zip(left, frames, strict=True):
-            parts.append((columns, volume_montecarlo.mass(frame, effort.shared(len(left)))))
+    for columns, body in left:
+        assert body.frame is not None
+        assert effort is not None
+        parts.append((columns, volume_montecarlo.mass(body.frame, effort.shared(len(left)))))
     total = product(parts, sum(len(columns) for columns, _ in blocks), order)
-    return total._replace(error=max(total.error, LEAST_ERROR)) if method == "montecarlo" else total
+    return total.as_sampled() if method == "montecarlo" else total
 
 
 def _body_mass(body: Body, method: str, order: int) -> Mass:
@@ -67,6 +67,8 @@ def _body_mass(body: Body, method: str, order: int) -> Mass:
     if body.is_cell:
         return _cell_mass(tuple(body.rows), method, order)
     compute, limits = _EXACT_METHODS[method]
+    if body.corners is not None:
+        return skeleton_mass(known_skeleton(body.rows, body.corners), order, limits)
     return compute(body, order, limits)
 
 
