@@ -15,6 +15,7 @@ from obliquetrees.io.data.source import DataFile, Selection
 from obliquetrees.io.data.tables import Wanted
 from obliquetrees.io.detection import as_model, category_features, read_file
 from obliquetrees.io.text import naming
+from obliquetrees.runtime.checks import brief
 from obliquetrees.trees.forest import Forest
 from obliquetrees.trees.tree import Tree
 
@@ -37,7 +38,7 @@ def load_on_data(files: Sequence[Path], data: DataFile, allow_pickle: bool) -> P
         with naming(file):
             matched.append(_match(file, data, allow_pickle))
     with naming(data.name):
-        _check_orders([one.selection for one in matched])
+        _check_orders([one.selection for one in matched], data)
         values = _column_values(matched)
         names = _column_names(matched, data, list(values))
         points = dict(zip(names or range(len(values)), values.values(), strict=True))
@@ -92,7 +93,7 @@ def _warn_of_strays(own: Domain, selection: Selection, files: str) -> None:
             return
 
 
-def _check_orders(selections: list[Selection]) -> None:
+def _check_orders(selections: list[Selection], data: DataFile) -> None:
     """A model without names was likely trained in the order of one with names, or of the file."""
     guessed = {tuple(one.columns) for one in selections if one.is_by_position}
     for one in selections:
@@ -100,6 +101,12 @@ def _check_orders(selections: list[Selection]) -> None:
             raise DomainError(
                 "its columns are in another order than one model's features, and another model "
                 f"has no feature names, so its order is unknown. {ADVICE}"
+            )
+    for columns in guessed - {tuple(one.columns) for one in selections if not one.is_by_position}:
+        if all(names := [data.header(column) for column in columns]):
+            warn(
+                f"{data.name}: a model has no feature names, so it takes the columns "
+                f"{brief(names)} in that order. --columns confirms or changes this"
             )
 
 

@@ -37,6 +37,13 @@ def test_compare_as_text_with_files(run):
     assert "a.json minus b.json" in Path("both.svg").read_text()
 
 
+def test_forests_get_regions_only_on_request(run):
+    assert "--top N" in run("compare forest.json a.json").stdout
+    record = run("compare forest.json a.json --top 9 --json").record
+    assert record["distance"] == approx(DISTANCE / 3)
+    assert sum(region["share"] for region in record["differences"]) == approx(1)
+
+
 def test_sampling_repeats_and_has_an_error_bar(run):
     line = "compare a.json b.json --method montecarlo --samples 1e4 --top 0 --json --seed"
     record = run(f"{line} 1").record
@@ -137,7 +144,7 @@ def test_compress(run):
 @pytest.mark.parametrize(
     ("arguments", "shown"),
     [
-        ("a.json --features y --at x=0.25", "at x = 0.25"),
+        ("a.json --features Y --at x=0.25", "at x = 0.25"),
         ("a.json b.json --features 1,0", "overlay"),
         ("a.json b.json flat.json", "flat.json"),
         ("forest.json --kind embedding --clusters 2 --dimensions 3", "axis 3"),

@@ -59,6 +59,8 @@ def test_a_model_without_names_does_not_silently_take_another_order(place):
         place("b,a\n1,0.5", nameless, named)
     with pytest.warns(obt.ObliqueTreesWarning, match=r"most of column 2 lies outside \[0, 1\]"):
         place("0.5,7\n0.25,8", nameless)
+    with pytest.warns(obt.ObliqueTreesWarning, match=r"takes the columns \['b', 'a'\] in that"):
+        place("b,a\n1,0.5", nameless)
 
 
 def test_the_files_of_learners_predict_the_rows_of_an_untidy_file(tmp_path):

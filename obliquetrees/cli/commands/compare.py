@@ -59,6 +59,8 @@ def command(job: Job, a: Path, b: Path, top: int | None, plot: Path | None) -> N
     if regions is not None:
         heading = f"The top {len(regions)} of {regions.n_regions:,} regions that differ:\n"
         text += f"\n\n{heading * bool(regions)}{regions}"
+    elif top is None and any(isinstance(model, obt.Forest) for model in inputs.models):
+        text += "\n\n--top N lists the regions in which small forests differ."
     report.show(record, text, job.as_json, job.output)
 
 

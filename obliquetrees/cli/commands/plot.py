@@ -99,8 +99,12 @@ def _draw_family(
 
 
 def _feature(domain: Any, text: str) -> int:
-    is_position = text.isdecimal() and text not in (domain.names or ())
-    return int(domain.index(int(text) if is_position else text))
+    from obliquetrees.io.data.tables import folded
+
+    alike = [name for name in domain.names or () if folded(name) == folded(text)]
+    if text.isdecimal() and not alike:
+        return int(domain.index(int(text)))
+    return int(domain.index(alike[0] if len(alike) == 1 else text))
 
 
 def _setting(domain: Any, text: str) -> tuple[int, Any]:
