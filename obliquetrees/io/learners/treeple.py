@@ -31,6 +31,10 @@ def read(model: Any) -> Fitted:
 
 
 def _part(model: Any) -> Part:
+    if not np.all(getattr(getattr(model, "estimator_", model), "dim_contiguous_", True)):
+        raise refusal(
+            model, "where dim_contiguous is False, treeple's export of a patch loses some weights"
+        )
     nodes, leaves, _ = tree_part(model)
     if hasattr(model.tree_, "get_projection_matrix"):
         matrix = model.tree_.get_projection_matrix() * (nodes.kind != LEAF)[:, None]

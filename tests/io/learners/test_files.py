@@ -144,13 +144,9 @@ def test_any_changed_number_gives_a_model_or_one_of_our_errors(saved, name, choi
     assert isinstance(outcome, obt.Forest) or outcome.startswith(str(path))
 
 
-def crashing_loader(path):
-    os._exit(139)
-
-
-def test_a_loader_that_crashes_leaves_this_process_alive(tmp_path):
+def test_a_loader_that_ends_its_process_leaves_this_process_alive(tmp_path):
     with pytest.raises(obt.FormatError, match="crashed"):
-        in_own_process(crashing_loader, tmp_path)
+        in_own_process(sys.exit, tmp_path)
 
 
 class MakesAFolder:

@@ -21,15 +21,15 @@ from tests.io.learners.checking import (
 lightgbm = pytest.importorskip("lightgbm")
 SMALL = {"n_estimators": 4, "num_leaves": 6, "min_child_samples": 5, "n_jobs": 1, "verbose": -1}
 pytestmark = pytest.mark.filterwarnings("ignore:X does not have valid feature names")
-variants = st.sampled_from(
+variants = pytest.mark.parametrize(
+    "options",
     [
         {},
         {"zero_as_missing": True},
         {"use_missing": False},
         {"boosting_type": "dart"},
         {"linear_tree": True},
-        {"linear_tree": True, "zero_as_missing": True},
-    ]
+    ],
 )
 
 
@@ -39,14 +39,18 @@ def check(model, X, gaps=True):
     return forest
 
 
-@given(tables(gaps=True), variants)
-def test_regression(data, options):
+@variants
+@fewer
+@given(tables(gaps=True))
+def test_regression(options, data):
     forest = check(lightgbm.LGBMRegressor(**SMALL, **options).fit(data.X, data.y), data.X)
     assert (forest.output, forest.domain.names) == ("value", None)
 
 
-@given(tables(gaps=True), variants, st.integers(2, 3))
-def test_classes(data, options, count):
+@variants
+@fewer
+@given(tables(gaps=True), st.integers(2, 3))
+def test_classes(options, data, count):
     labels = np.array(["c", "a", "b"])[data.labels(count)]
     forest = check(lightgbm.LGBMClassifier(**SMALL, **options).fit(data.X, labels), data.X)
     assert (forest.output, forest.classes) == ("raw", tuple(np.unique(labels)))

@@ -67,4 +67,6 @@ def test_refusals():
     assert_refused(model, X, "kernel_method=True")
     model.set_params(kernel_method=False, honest_prior="ignore", honest_method="apply").fit(X, y)
     assert_refused(model, X, "honest_prior='ignore'")
+    model = treeple.PatchObliqueRandomForestClassifier(2, dim_contiguous=np.array([True, False]))
+    assert_refused(model.fit(X, y), X, "dim_contiguous")
     assert_refused(treeple.UnsupervisedRandomForest(2).fit(X), X, "UnsupervisedRandomForest")

@@ -23,7 +23,8 @@ from tests.io.learners.checking import (
 
 xgboost = pytest.importorskip("xgboost")
 SMALL = {"n_estimators": 4, "max_depth": 3, "n_jobs": 1}
-variants = st.sampled_from(
+variants = pytest.mark.parametrize(
+    "options",
     [
         {},
         {"tree_method": "exact", "gamma": 5.0},
@@ -32,7 +33,7 @@ variants = st.sampled_from(
         {"num_parallel_tree": 2, "subsample": 0.7},
         {"multi_strategy": "multi_output_tree"},
         {"base_score": 0.3},
-    ]
+    ],
 )
 
 
@@ -42,15 +43,19 @@ def check(model, X, gaps=True):
     return forest
 
 
-@given(tables(gaps=True), variants, st.booleans())
-def test_regression(data, options, two_targets):
+@variants
+@fewer
+@given(tables(gaps=True), st.booleans())
+def test_regression(options, data, two_targets):
     y = np.column_stack([data.y, 5 - data.y]) if two_targets else data.y
     forest = check(xgboost.XGBRegressor(**SMALL, **options).fit(data.X, y), data.X)
     assert (forest.output, forest.domain.names) == ("value", None)
 
 
-@given(tables(gaps=True), variants, st.integers(2, 3))
-def test_classes(data, options, count):
+@variants
+@fewer
+@given(tables(gaps=True), st.integers(2, 3))
+def test_classes(options, data, count):
     model = xgboost.XGBClassifier(**SMALL, **options).fit(data.X, data.labels(7) % count)
     forest = check(model, data.X)
     assert (forest.output, forest.classes) == ("raw", tuple(range(count)))
