@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from obliquetrees.analysis.scaling import in_safe_unit
 from obliquetrees.analysis.subsets import Subset, best_subsets
 from obliquetrees.errors import InputError
 from obliquetrees.estimate import Estimate, EstimateArray
@@ -76,8 +77,9 @@ def compress(
     n_trees = whole_number(n_trees, "n_trees", least=1)
     if n_trees > len(whole):
         raise InputError(f"n_trees is {n_trees}, but the forest has only {len(whole)} trees")
+    scaled, _ = in_safe_unit(whole.trees)
     with checked_options(measure, method, samples, rtol, seed, n_jobs, progress) as options:
-        covariance = _matrix(whole, None, "covariance", options, stage=(0.0, 0.45))
+        covariance = _matrix(scaled, None, "covariance", options, stage=(0.0, 0.45))
         if covariance.method == "montecarlo":  # so "auto" need not find that out twice more
             options = options._replace(method="montecarlo")
         means = _means(whole, options)

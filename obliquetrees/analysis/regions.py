@@ -10,6 +10,7 @@ import numpy as np
 
 from obliquetrees.analysis.conditions import Condition, needed
 from obliquetrees.analysis.phrasing import rule_text
+from obliquetrees.analysis.scaling import in_safe_unit
 from obliquetrees.errors import TooLargeError
 from obliquetrees.estimate import Estimate, EstimateArray
 from obliquetrees.geometry.domain import Domain
@@ -170,7 +171,7 @@ def differences(
     top = None if top is None else whole_number(top, "top")
     check_model(a, "a")
     check_model(b, "b")
-    first, second = map(_as_tree, aligned([a, b]), "ab")
+    (first, second), unit = in_safe_unit(list(map(_as_tree, aligned([a, b]), "ab")))
     cells = shared_cells(first, second, measure, method, samples, rtol, seed, n_jobs, progress)
     contributions = np.asarray(cells.contribution)
     order = np.argsort(-contributions, kind="stable")[: np.count_nonzero(contributions > 0)]
@@ -181,9 +182,8 @@ def differences(
         source = _Source(cells.trees, _own_points(measure, cells.trees[0].domain))
         shares, is_vector = _shares(cells), bool(cells.trees[0].outputs.shape)
         for cell in order[:top].tolist():
-            one, other = (
-                cells.values[cell].copy() if is_vector else cells.values[cell, :, 0].tolist()
-            )
+            values = cells.values[cell] * unit
+            one, other = values if is_vector else values[:, 0].tolist()
             rows = cells.leaves[cell].tolist()
             result.append(
                 Difference(source, rows, cells.probability[cell], (one, other), shares[cell])

@@ -113,10 +113,11 @@ def embedding(points: Embedding, clusters: Any = None, ax: Axes | None = None) -
         style.add_legend(ax, handles, labels)
     for index, share in enumerate(np.pad(points.variance_by_axis, (0, count))[:count]):
         label = f"axis {index + 1} ({share:.0%} of variance)"
-        getattr(ax, f"set_{'xyz'[index]}label")(label, labelpad=12 if count == 3 else None)
+        getattr(ax, f"set_{'xyz'[index]}label")(label, labelpad=7 if count == 3 else None)
     ax.locator_params(nbins=4 if count == 3 else 7)
     if count == 3:
-        ax.set_box_aspect((1, 1, 1), zoom=0.9)  # type: ignore[arg-type, call-arg]
+        ax.set_box_aspect((1, 1, 1), zoom=0.8)  # type: ignore[arg-type, call-arg]
+        ax.tick_params(labelsize="small", pad=2)
     ax.set_aspect("equal", adjustable="datalim")  # or the picture would misstate distances
     return ax
 

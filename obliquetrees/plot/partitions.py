@@ -100,12 +100,13 @@ def comparison(
     _fill(panels[1], view, second, shared)
     _overlay(panels[2], view, [first, second], titles)
     _fill(panels[3], view, gap, signed)
-    captions = *titles, "overlay", " minus ".join(style.shortened(name, 18) for name in titles)
+    formula = " minus ".join(titles)
+    captions = *titles, "overlay", formula if len(formula) <= 36 else "first minus second"
     for panel, caption in zip(panels, captions, strict=True):
         _frame(panel, view)
         panel.set_title(caption, fontsize="medium", **style.LITERAL)
     shared.add_key(panels[1])
-    signed.add_key(panels[3], inset=panels[1].get_legend() is not None)
+    signed.add_key(panels[3], inset=style.has_layout(panels[3]) and bool(panels[1].get_legend()))
     if note := fixed_text(view):
         _footnote(panels[2], note)
     return ax
@@ -124,8 +125,9 @@ def _four_panels(ax: Any) -> tuple[Any, list[Axes]]:
     if place is None:
         corners = (0, 0.58), (0.58, 0.58), (0, 0), (0.58, 0)
         return ax, [ax.inset_axes((*corner, 0.42, 0.42)) for corner in corners]
-    is_managed = ax.get_figure(root=True).get_constrained_layout()
-    grid = place.subgridspec(2, 2, **({} if is_managed else {"wspace": 0.4, "hspace": 0.5}))
+    grid = place.subgridspec(
+        2, 2, **({} if style.has_layout(ax) else {"wspace": 0.4, "hspace": 0.5})
+    )
     return ax, [ax.figure.add_subplot(grid[index]) for index in range(4)]
 
 

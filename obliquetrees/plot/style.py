@@ -39,6 +39,12 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] = (5.6, 4.4), **optio
     return ax
 
 
+def has_layout(ax: Axes) -> bool:
+    """Whether the figure moves its axes to make room for labels and legends."""
+    figure = ax.get_figure(root=True)
+    return figure is not None and figure.get_layout_engine() is not None
+
+
 def distinct_colours(count: int) -> np.ndarray:
     """One row of red, green and blue for each of `count` groups."""
     if count <= len(_DISTINCT):
@@ -61,22 +67,23 @@ def add_colour_bar(ax: Axes, mappable: Any, label: str, inset: bool = False) -> 
 def add_legend(
     ax: Axes, handles: Sequence[Any], labels: Sequence[str], title: str | None = None
 ) -> None:
-    """A legend to the right of the axes, where it hides nothing."""
+    """A legend beside the axes, where it hides nothing, if a layout will make room for it."""
     if len(handles) > MOST_LEGEND_ENTRIES:
         title = f"{title or ''} (first {MOST_LEGEND_ENTRIES})".strip()
     shown = list(handles[:MOST_LEGEND_ENTRIES])
-    beside = 1.15 if ax.name == "3d" else 1.02
+    place: dict[str, Any] = {"loc": "upper right", "framealpha": 0.9}
+    if ax.name == "3d":  # its corners are empty
+        place = {"loc": "upper left", "borderaxespad": 0, "frameon": False}
+    elif has_layout(ax):
+        place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
     legend = ax.legend(
         shown,
         ["label"] * len(shown),  # Matplotlib would leave out a label that starts with "_"
         title=title,
-        loc="upper left",
-        bbox_to_anchor=(beside, 1),
-        borderaxespad=0,
-        frameon=False,
         fontsize="small",
         title_fontsize="small",
         alignment="left",
+        **place,
     )
     for text, label in zip(legend.get_texts(), labels, strict=False):
         text.set(text=shortened(label, 28), **LITERAL)

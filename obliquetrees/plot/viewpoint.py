@@ -41,7 +41,7 @@ def chosen_slice(models: Sequence[Model], features: Any, at: Any) -> Slice:
     return view
 
 
-def fixed_text(view: Slice, width: int = 36) -> str:
+def fixed_text(view: Slice, width: int = 40) -> str:
     """Where the slice lies, such as `at age = 40, sex = f and 3 more`."""
     domain, parts = view.domain, list[str]()
     varying = np.flatnonzero(domain.lower < domain.upper).tolist()

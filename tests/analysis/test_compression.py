@@ -32,6 +32,13 @@ def test_independent_trees_are_kept_by_weight(offset, method):
     np.testing.assert_allclose(result.curve, np.sqrt([14 / 4, 5 / 4]), rtol=1e-9)
 
 
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_the_unit_of_the_values_does_not_matter(unit):
+    result = obt.compress([stump(CUBE, np.eye(3)[i], 0.5, 0, unit * (i + 1)) for i in (0, 1)], 1)
+    assert result.indices.tolist() == [1]
+    assert result.distance / unit == pytest.approx(0.25)
+
+
 def test_lebesgue_measure_only_scales_the_distance():
     forest = independent_stumps().with_domain(obt.Domain([0] * 4, [1, 1, 1, 0.75]))
     plain = obt.compress(forest, 2)

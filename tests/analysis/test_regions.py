@@ -201,6 +201,13 @@ def test_a_sample_that_sees_nothing_does_not_claim_equality():
     assert "may differ" in str(found)
 
 
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_the_unit_of_the_values_does_not_matter(unit):
+    found = obt.differences(stump(SQUARE, [1, 0], 0.5, unit, 2 * unit), zero(SQUARE))
+    assert [region.share for region in found] == pytest.approx([0.8, 0.2])
+    assert found[0].values == (2 * unit, 0)
+
+
 def test_equal_trees_have_no_regions():
     tree = random_tree(np.random.default_rng(0), unit_cube(3), 4)
     assert obt.differences(tree, tree) == []

@@ -55,6 +55,16 @@ def test_any_embedding_fits_flat_and_solid_axes(dimensions, trees):
     assert ax.get_zlabel() == "axis 3 (0% of variance)"
 
 
+@pytest.mark.parametrize("layout", [None, "constrained"])
+@pytest.mark.parametrize("projection", [None, "3d"])
+def test_labels_and_the_legend_stay_inside_the_figure(layout, projection):
+    ax = Figure(layout=layout).add_subplot(projection=projection)
+    obt.plot.embedding(obt.embed(TREES, 3), obt.cluster(TREES, 2), ax=ax)
+    ax.figure.savefig(io.BytesIO())
+    for artist in ax.get_legend(), ax.xaxis.label, ax.yaxis.label:
+        assert all(ax.figure.bbox.contains(*xy) for xy in artist.get_window_extent().corners())
+
+
 def test_the_compression_curve_has_a_band_only_if_it_is_sampled():
     forest = obt.Forest([stump(unit_cube(3), normal, 0.5) for normal in np.eye(3)], [6, 4, 3])
     ax = obt.plot.compression(obt.compress(forest, 2), ax=axes())
