@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from obliquetrees.algebra.leaf_sums import side_by_side, summed_leaves
-from obliquetrees.algebra.size import check_bytes, refuse_if_surely_more
+from obliquetrees.algebra.size import MOST_LEAVES, check_bytes, refuse_if_surely_more
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.runtime.checks import whole_number
-from obliquetrees.runtime.limits import MAX_NODES
 from obliquetrees.runtime.progress import Progress, reporting
 from obliquetrees.trees.alignment import check_model, on_one_domain
 from obliquetrees.trees.arrays import LeafArrays, NodeArrays
@@ -82,7 +81,7 @@ def overlay(
     The rows have shape `(leaves, trees)`. Of one tree, this drops the empty branches. `tick` is
     called now and then with the fraction that is done.
     """
-    limit = min(whole_number(max_leaves, "max_leaves", least=1), MAX_NODES // 2)
+    limit = min(whole_number(max_leaves, "max_leaves", least=1), MOST_LEAVES)
     refuse_if_surely_more(trees, limit)
     parts = [tree.node_arrays for tree in trees]
     nodes, reached = overlay_nodes(trees[0].domain, parts, solver, limit, tick, use_filter)
@@ -95,7 +94,7 @@ def overlay_nodes(
     domain: Domain,
     parts: Sequence[NodeArrays],
     solver: str,
-    limit: int = MAX_NODES,
+    limit: int = MOST_LEAVES,
     tick: Callable[[float], object] | None = None,
     use_filter: bool = True,
     interiors: bool = False,

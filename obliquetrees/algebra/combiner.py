@@ -27,11 +27,10 @@ from obliquetrees.algebra.combiner_kernels import (
     node_depths,
     run_tasks,
 )
-from obliquetrees.algebra.size import check_bytes, too_many_leaves
+from obliquetrees.algebra.size import MOST_LEAVES, check_bytes, too_many_leaves
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.geometry.lp.solvers import check_solver
 from obliquetrees.geometry.lp.system import UNDECIDED, Tableau
-from obliquetrees.runtime.limits import MAX_NODES
 from obliquetrees.trees.arrays import LEAF, NodeArrays, take_nodes
 
 Tick = Callable[[float], object]
@@ -87,7 +86,7 @@ class Combiner:
         first: np.ndarray,
         second: np.ndarray,
         depth: int,
-        max_leaves: int = MAX_NODES // 2,
+        max_leaves: int = MOST_LEAVES,
         tick: Tick | None = None,
         roots: tuple[int, int] = (0, 0),
     ) -> np.ndarray:

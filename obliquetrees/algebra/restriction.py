@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from obliquetrees.algebra.combination import overlay
-from obliquetrees.errors import DomainError
+from obliquetrees.algebra.size import MOST_LEAVES
+from obliquetrees.errors import DomainError, TooLargeError
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.runtime.checks import instance_of
-from obliquetrees.runtime.limits import MAX_NODES
 from obliquetrees.trees.alignment import AnyModel, check_model
 from obliquetrees.trees.forest import Forest
 from obliquetrees.trees.relocation import feature_positions
@@ -36,14 +37,13 @@ def restrict(t: AnyModel, p: Polytope, solver: str = "scipy") -> AnyModel:
     >>> obt.restrict(tree, obt.Polytope([[-1, 0], [0, -1]], [-0.5, -0.5])).n_leaves  # a corner ties
     2
     """
-    from obliquetrees.algebra.combiner import Combiner
     from obliquetrees.geometry.polytope import Polytope
 
     check_model(t, "t")
     instance_of(p, "p", Polytope)
     trees, weights, intercept = t.terms()
     domain = _cut_domain(t.domain, p)
-    if domain is None or Combiner(domain, [trees[0].node_arrays], solver).is_empty():
+    if domain is None or _is_empty(domain, trees[0], solver):
         raise DomainError("p is empty or lies outside the domain, so nothing is left of the tree")
     parts = [without_empty_branches(_moved(tree, domain), solver) for tree in trees]
     result: Any = parts[0] if isinstance(t, Tree) else Forest(parts, weights, intercept)
@@ -51,10 +51,23 @@ def restrict(t: AnyModel, p: Polytope, solver: str = "scipy") -> AnyModel:
 
 
 def without_empty_branches(tree: Tree, solver: str) -> Tree:
-    nodes, rows = overlay([tree], solver, max_leaves=MAX_NODES)
+    nodes, rows = overlay([tree], solver, max_leaves=MOST_LEAVES)
     return assemble(
         tree.domain, nodes, tree.leaf_arrays.take(rows[:, 0]), tree.outputs, pruned=True
     )
+
+
+def _is_empty(domain: Domain, tree: Tree, solver: str) -> bool:
+    from obliquetrees.algebra.combiner import Combiner
+    from obliquetrees.geometry.region import Region
+
+    if Combiner(domain, [tree.node_arrays], solver).is_empty():
+        return True
+    gapped = [feature for feature, levels in domain.levels.items() if len(levels) > 1]
+    if domain.constraints[0][:, gapped].any():  # all its points may lie between levels
+        with suppress(TooLargeError):
+            return Region(domain, np.zeros((0, domain.n_features)), []).is_empty()
+    return False
 
 
 def _moved(tree: Tree, domain: Domain) -> Tree:

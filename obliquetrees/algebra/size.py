@@ -9,18 +9,20 @@ import numpy as np
 
 from obliquetrees.errors import TooLargeError
 from obliquetrees.geometry.domain import Domain
-from obliquetrees.runtime.limits import MAX_ARRAY_BYTES
+from obliquetrees.runtime.limits import MAX_ARRAY_BYTES, MAX_NODES
 from obliquetrees.trees.tree import Tree
+
+MOST_LEAVES = MAX_NODES // 2
 
 _MARGIN = 4  # points are tried only if the cells seem to outnumber the limit this many times
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 def too_many_leaves(limit: int) -> TooLargeError:
+    remedy = " Or raise max_leaves" if limit < MOST_LEAVES else " No tree can have more"
     return TooLargeError(
         f"the combined tree would have more than {limit:,} leaves. Keep the trees in a Forest: "
-        "predict, distance and the other statistics take one without combining it. Or raise "
-        "max_leaves"
+        "predict, distance and the other statistics take one without combining it." + remedy
     )
 
 

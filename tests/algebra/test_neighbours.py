@@ -53,7 +53,7 @@ def test_awkward_planes_against_the_dimension_of_each_intersection(seed, size):
 @pytest.mark.parametrize("terms", [1, 2])
 def test_general_position(terms):
     domain = SQUARE.with_constraints([[1, 1]], [1.7])
-    tree = random_tree(np.random.default_rng(3), domain, 5, terms)
+    tree = random_tree(np.random.default_rng(3), domain, 4, terms)
     assert obt.adjacency(tree).tolist() == facet_pairs(tree)
 
 

@@ -81,6 +81,19 @@ def test_forests_and_repeated_restriction():
         obt.restrict(part, obt.Polytope([[-1, 0]], [-0.6]))
 
 
+def test_a_region_between_levels_is_empty():
+    tree = stump(obt.Domain([0, 0], [1, 1], levels={0: [0, 1], 1: [0, 1]}), [1, -1], 0)
+    with pytest.raises(obt.DomainError, match="p is empty"):
+        obt.restrict(tree, obt.Polytope([[1, 1], [-1, -1]], [0.75, -0.25]))
+
+
+@pytest.mark.parametrize("method", ["exact", "cdd"])
+def test_statistics_are_conditional(method):
+    below_diagonal = stump(SQUARE, [1, -1], 0).leaves()[1].region
+    part = obt.restrict(stump(SQUARE, [1, 0], 0.5), below_diagonal)
+    assert obt.mean(part, method=method) == pytest.approx(0.75, rel=1e-12)
+
+
 def test_a_deep_chain():
     tree = chain(SQUARE, [1, 1], np.arange(1, 5001) / 4096)
     assert obt.restrict(tree, obt.Polytope([[-1, -1]], [-1])).n_leaves == 5001 - 4095

@@ -19,6 +19,7 @@ from obliquetrees.geometry.lp.solvers import minimize
 from obliquetrees.geometry.lp.system import intervals
 
 _TIGHT = 1e-9
+_FAR = 1e9  # rows that are further away only bring HiGHS into numerical trouble
 _SMALL_MARGIN = Fraction(1, 2**64)  # any positive one will do, and this keeps the point near
 
 
@@ -86,6 +87,7 @@ def _ask_solver(A: np.ndarray, b: np.ndarray, box: np.ndarray, solver: str) -> _
         origin, units = np.clip(0.0, lower, upper), _units(A, b, upper - lower)
         scales = _powers_of_two(np.abs(A * units).max(axis=1, initial=0.0))
         rows, limits = A * units / scales[:, None], (b - A @ origin) / scales
+        limits = np.clip(limits, -_FAR, _FAR)
         bounds = np.column_stack([lower - origin, upper - origin]) / units[:, None]
         _, best, prices = minimize(
             np.append(np.zeros(len(units)), -1.0),

@@ -3,6 +3,7 @@ import pytest
 from scipy.optimize import linprog
 
 from obliquetrees.geometry.lp import solvers
+from obliquetrees.geometry.lp.rational import maximize
 from obliquetrees.geometry.lp.solvers import SOLVERS, Status, minimize
 
 both_solvers = pytest.mark.parametrize("solver", SOLVERS)
@@ -48,6 +49,14 @@ def test_the_iteration_limit_is_a_failure(solver):
     program = rng.normal(size=10), rng.normal(size=(60, 10)), np.ones(60)
     assert minimize(*program, solver=solver).status is Status.OPTIMAL
     assert minimize(*program, solver=solver, max_iterations=1).status is Status.FAILED
+
+
+@both_solvers
+def test_numerical_trouble_is_a_failure(solver):
+    program = [2, 1, -1], [[-2e-4, 2, 1e-8], [-2e-4, -2, -1e-8], [1, -1e-4, 0]], [1e17, 1, 1e17]
+    assert linprog(*program, bounds=(None, None)).status == 4
+    assert maximize(np.negative(program[0]), *program[1:]).status is Status.OPTIMAL
+    assert minimize(*program, solver=solver).status is Status.FAILED
 
 
 @pytest.mark.parametrize("solve", [solvers._solve_with_scipy, solvers._solve_with_cvxpy])
