@@ -11,9 +11,8 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 
-from obliquetrees.runtime.compiler import inlined, kernel, routine
+from obliquetrees.runtime.compiler import inlined, intrinsic, kernel, routine
 
 EPSILON = 2.0**-52
 _TOP_EXPONENT = 990  # leaves room to add the terms, and 2,000 bits below them
@@ -73,7 +72,7 @@ def is_at_most(
         if weights[term] != 0.0 and values[term] != 0.0:
             top = max(top, math.frexp(weights[term])[1] + math.frexp(values[term])[1])
     shift = _TOP_EXPONENT - top
-    count = _grow_expansion(scratch, np.int64(0), math.ldexp(-threshold, shift))
+    count = _grow_expansion(scratch, 0, math.ldexp(-threshold, shift))
     for term in range(len(weights)):
         weight, weight_exponent = math.frexp(weights[term])
         value, value_exponent = math.frexp(values[term])

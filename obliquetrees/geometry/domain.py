@@ -216,7 +216,7 @@ class Domain:
     def _check_box(self, lower: np.ndarray, upper: np.ndarray) -> None:
         with np.errstate(over="ignore"):
             widths = upper - lower
-        for feature in np.flatnonzero((widths < 0) | np.isinf(widths)):
+        for feature in np.flatnonzero((widths < 0) | np.isinf(widths)).tolist():
             cause = "reversed" if widths[feature] < 0 else "too far apart for a float"
             raise DomainError(
                 f"the bounds of feature {self.name(feature)!r} are {cause}: lower is "

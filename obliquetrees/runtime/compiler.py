@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.extending
 from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.types import unliteral
@@ -24,22 +25,25 @@ from obliquetrees.runtime.linking import LargeKernelCompiler, RoutineCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_njit: Any = numba.njit
+_config: Any = numba.config
+
 _COMMON: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
     """Compile an entry point that Python calls, and cache it on disk."""
-    return _cached(function, numba.njit(**_COMMON)(function))
+    return _cached(function, _njit(**_COMMON)(function))
 
 
 def lean_kernel(function: Function) -> Function:
     """Like `kernel`, for code that allocates nothing and so need not count references."""
-    return _cached(function, numba.njit(_nrt=False, **_COMMON)(function))
+    return _cached(function, _njit(_nrt=False, **_COMMON)(function))
 
 
 def large_kernel(function: Function) -> Function:
     """Like `lean_kernel`, for many routines with short loops, where compiling is the long wait."""
-    compiler = numba.njit(_nrt=False, pipeline_class=LargeKernelCompiler, **_COMMON)
+    compiler = _njit(_nrt=False, pipeline_class=LargeKernelCompiler, **_COMMON)
     return _cached(function, compiler(function))
 
 
@@ -55,9 +59,7 @@ def inlined(function: Function) -> Function:
 
 def _routine(function: Function, forceinline: bool) -> Function:
     options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True}
-    compiler = numba.njit(
-        pipeline_class=RoutineCompiler, forceinline=forceinline, **options, **_COMMON
-    )
+    compiler = _njit(pipeline_class=RoutineCompiler, forceinline=forceinline, **options, **_COMMON)
     dispatcher: Any = compiler(function)
     # Else each constant argument, such as a counter's first 0, is compiled for on its own.
     template = dispatcher.get_call_template
@@ -67,9 +69,14 @@ def _routine(function: Function, forceinline: bool) -> Function:
     return cast(Function, dispatcher)
 
 
+def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Numba's `intrinsic`. Callers leave out its first argument, which Numba's own type misses."""
+    return numba.extending.intrinsic(function)
+
+
 def viewer(function: Function) -> Function:
     """Like `inlined`, for a function that returns a view, which Numba allows only if pasted in."""
-    return cast(Function, numba.njit(inline="always")(function))
+    return cast(Function, _njit(inline="always")(function))
 
 
 class _Cache(FunctionCache):
@@ -77,7 +84,7 @@ class _Cache(FunctionCache):
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         sources = _source_stamps(self._py_func.__module__)
-        return super()._index_key(signature, codegen), sources, bool(numba.config.BOUNDSCHECK)
+        return super()._index_key(signature, codegen), sources, bool(_config.BOUNDSCHECK)
 
     def save_overload(self, signature: Any, data: Any) -> None:
         with suppress(OSError):  # a full disk only costs the next process a compilation
@@ -114,11 +121,11 @@ def _cache_in_temporary_folder(function: Callable[..., Any]) -> _Cache:
     status = folder.lstat()
     if status.st_uid != os.getuid() or status.st_mode & 0o077:
         raise OSError("cached code runs, so nobody else may be able to write it")
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    previous, _config.CACHE_DIR = _config.CACHE_DIR, str(folder)
     try:
         return _Cache(function)
     finally:
-        numba.config.CACHE_DIR = previous
+        _config.CACHE_DIR = previous
 
 
 class _Notice(event.Listener):

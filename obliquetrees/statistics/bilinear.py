@@ -85,7 +85,7 @@ class Bilinear:
         result = self._assemble(pairs, splits, gram, centres, centred, self.source.pair_accuracy)
         doubtful = np.flatnonzero(result.errors)
         for group in [np.arange(len(pairs))] if together and len(doubtful) else doubtful[:, None]:
-            better = self._refined([pairs[index] for index in group], gram, centred)
+            better = self._refined([pairs[index] for index in group.tolist()], gram, centred)
             if better is not None and better.errors.sum() < result.errors[group].sum():
                 result.values[group], result.errors[group] = better
         return result
@@ -189,7 +189,8 @@ class Bilinear:
         covariances = centres.variance[needed[:, 0]]
         crossed = [(shifted[i], shifted[j]) for i, j in needed[differ]]
         covariances[differ] = self.source.products(crossed, self.width, self.outer)
-        covariances[differ] -= product_of(*centres.remainder[needed[differ].T], self.outer)
+        one, other = centres.remainder[needed[differ].T]
+        covariances[differ] -= product_of(one, other, self.outer)
         gram = self._gram(needed, covariances, len(listed))
         return self._assemble(pairs, splits, gram, centres, centred, self.source.accuracy)
 
@@ -199,7 +200,9 @@ def _mean_of(split: _Split, centres: Centre) -> np.ndarray:
     factors = [Fraction(coefficient) for coefficient in split.coefficients.tolist()]
     mean = []
     for output, shifts in enumerate(centres.shift[split.parts].T.tolist()):
-        exact = sum(factor * Fraction(shift) for factor, shift in zip(factors, shifts, strict=True))
+        exact: Fraction | int = sum(
+            factor * Fraction(shift) for factor, shift in zip(factors, shifts, strict=True)
+        )
         exact += sum(Fraction(constant[output]) for constant in split.constants)
         mean.append(
             float(exact) + math.fsum(split.coefficients * centres.remainder[split.parts, output])

@@ -21,7 +21,7 @@ class Result(NamedTuple):
     def computed(cls, value: ArrayLike, method: str, errors: ArrayLike = 0.0) -> Result:
         """Not sampled. It is exact unless rounding left it an error."""
         values = np.asarray(value, dtype=float)
-        return cls(values, np.zeros(values.shape) + errors, not np.any(errors), method)
+        return cls(values, np.full(values.shape, errors, dtype=float), not np.any(errors), method)
 
     def scaled(self, factor: float) -> Result:
         return self._replace(value=self.value * factor, stderr=self.stderr * factor)

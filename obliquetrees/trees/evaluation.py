@@ -103,7 +103,7 @@ class RunningSum:
         result, order = np.zeros(self.high.shape[::-1]), np.argsort(reached, kind="stable")
         for points in np.split(order, np.flatnonzero(np.diff(reached[order])) + 1):
             if len(points) and (function := functions[reached[points[0]]]) is not None:
-                result[points] = leaf_outputs(function, columns.T[points], result.shape[1])
+                result[points] = leaf_outputs(function, columns.T[points], len(self.high))
         self._add_rows(weight, result)
 
     def total(self) -> np.ndarray:

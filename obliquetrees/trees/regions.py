@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -19,11 +19,54 @@ Step = tuple["Tree", int, bool]
 """A split of a tree, and whether the left side is taken."""
 
 
+_LONG_PATH = 32
+
+
+class _Paths:
+    """The ways down one tree."""
+
+    def __init__(self, tree: Tree) -> None:
+        self.tree, nodes = tree, tree.node_arrays
+        self._parents = np.zeros(tree.n_nodes, dtype=np.int32)
+        splits = np.flatnonzero(nodes.kind != LEAF)
+        self._parents[nodes.left[splits]] = self._parents[nodes.right[splits]] = splits
+        self._shortened: dict[int, list[Step]] = {0: []}
+
+    def steps(self, node: int, starts: Container[int] = (0,)) -> list[Step]:
+        steps, left = [], self.tree.node_arrays.left
+        while node not in starts:
+            parent = int(self._parents[node])
+            steps.append((self.tree, parent, bool(left[parent] == node)))
+            node = parent
+        return steps[::-1]
+
+    def short_steps(self, node: int) -> list[Step]:
+        """Steps to the same region. Else the regions of a chain would take quadratic time."""
+        rest = self.steps(node, self._shortened)
+        steps, first = self._shortened[rest[0][1] if rest else node], 0
+        for end in range(_LONG_PATH, len(rest), _LONG_PATH):
+            steps = self._shortened[rest[end][1]] = self._tightest(steps + rest[first:end])
+            first = end
+        return steps + rest[first:]
+
+    def _tightest(self, steps: list[Step]) -> list[Step]:
+        """Of planes with one normal, only the nearest on each side."""
+        nodes, kept = self.tree.node_arrays, dict[Any, Step]()
+        for step in steps:
+            _, node, left = step
+            terms = slice(nodes.start[node], nodes.start[node + 1])
+            flags = nodes.kind[node], nodes.missing[node], left
+            key = *flags, nodes.features[terms].tobytes(), nodes.weights[terms].tobytes()
+            if key not in kept or (nodes.threshold[node] < nodes.threshold[kept[key][1]]) == left:
+                kept[key] = step
+        return list(kept.values())
+
+
 class LeafRegion:
     """A leaf with its `value`, its `slope` or None, and the `region` where it applies."""
 
-    def __init__(self, tree: Tree, node: int, parents: np.ndarray) -> None:
-        self._tree, self._node, self._parents = tree, node, parents
+    def __init__(self, paths: _Paths, node: int) -> None:
+        self._paths, self._node, tree = paths, node, paths.tree
         values, slopes, _, functions = tree.leaf_arrays
         row, shape = tree.leaf_rows[node], tree.outputs.shape
         self.value: Any = values[row] if shape else float(values[row, 0])
@@ -33,17 +76,12 @@ class LeafRegion:
 
     def steps(self) -> list[Step]:
         """The splits from the root down to this leaf."""
-        steps, node = [], self._node
-        while node:
-            parent = int(self._parents[node])
-            steps.append((self._tree, parent, bool(self._tree.node_arrays.left[parent] == node)))
-            node = parent
-        return steps[::-1]
+        return self._paths.steps(self._node)
 
     @cached_property
     def region(self) -> Region:
         """The points of the domain that reach this leaf, as a polytope."""
-        return region_of(self._tree.domain, self.steps())
+        return region_of(self._paths.tree.domain, self._paths.short_steps(self._node))
 
     def __repr__(self) -> str:
         return f"LeafRegion(value={self.value!r})"
@@ -51,10 +89,8 @@ class LeafRegion:
 
 def leaves_of(tree: Tree) -> list[LeafRegion]:
     """The leaves, in the order of their rows in `tree.leaf_arrays`."""
-    nodes, parents = tree.node_arrays, np.zeros(tree.n_nodes, dtype=np.int32)
-    splits = np.flatnonzero(nodes.kind != LEAF)
-    parents[nodes.left[splits]] = parents[nodes.right[splits]] = splits
-    return [LeafRegion(tree, node, parents) for node in np.flatnonzero(nodes.kind == LEAF).tolist()]
+    paths = _Paths(tree)
+    return [LeafRegion(paths, node) for node in np.flatnonzero(tree.leaf_rows >= 0).tolist()]
 
 
 def level_sides(tree: Tree, node: int) -> tuple[int, np.ndarray] | None:

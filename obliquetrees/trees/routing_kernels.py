@@ -149,7 +149,7 @@ def _partition(points: np.ndarray, excess: np.ndarray, spare: np.ndarray) -> int
     tail = points[lefts:]
     for index in range(len(tail)):
         tail[index] = spare[index]
-    return np.int64(lefts)
+    return len(points) - len(tail)
 
 
 @lean_kernel

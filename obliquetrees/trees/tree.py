@@ -94,7 +94,7 @@ class Tree(Model):
             number_array(thresholds, "thresholds"),
             number_array(values, "values", (1, 2)),
         )
-        dense = weights if sparse.issparse(weights) else number_array(weights, "weights", (2,))
+        dense: Any = weights if sparse.issparse(weights) else number_array(weights, "weights", (2,))
         check_node_count(len(left))
         for name, array in (("children_right", right), ("thresholds", limits), ("values", table)):
             if len(array) != len(left):

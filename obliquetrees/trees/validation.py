@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from obliquetrees.errors import DomainError, InputError, TooLargeError
@@ -52,7 +54,7 @@ def validated(
     )
 
 
-def _refuse(bad: np.ndarray, nodes: np.ndarray | None, cause: str, shown: np.ndarray) -> None:
+def _refuse(bad: Any, nodes: np.ndarray | None, cause: str, shown: np.ndarray) -> None:
     if bad.any():
         first = int(bad.argmax())
         raise InputError(

@@ -13,6 +13,8 @@ they lie in one 2-face of the old cell, which a hash of its facets finds.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from obliquetrees.geometry.arithmetic import fused_multiply_add, two_product, two_sum
@@ -50,7 +52,7 @@ def cut(arena: np.ndarray, at: int, plane: np.ndarray, top: int) -> tuple[int, i
     edges_at = scratch + count + cell.n_facets + 1
     edges = view(arena, edges_at, np.uint32, (count * dimension // 2 + 1, 2), 2)
     n_left, n_new = _survey(cell, slack_table(arena, count), places, is_used, edges)
-    facet = np.int64(0)  # the new facet takes the column of one that holds no vertex
+    facet = 0  # the new facet takes the column of one that holds no vertex
     while is_used[facet]:
         facet += 1
     n_facets, n_right = max(cell.n_facets, facet + 1), count - n_left
@@ -72,7 +74,7 @@ def cut(arena: np.ndarray, at: int, plane: np.ndarray, top: int) -> tuple[int, i
 @inlined
 def _survey(
     cell: Cell, slacks: np.ndarray, places: np.ndarray, is_used: np.ndarray, edges: np.ndarray
-) -> tuple[int, int]:
+) -> tuple[int, Any]:
     """Number the vertices within their sides, and list the crossing edges as (u, position)."""
     for facet in range(len(is_used)):
         is_used[facet] = False

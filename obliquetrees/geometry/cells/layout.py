@@ -20,9 +20,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
-from obliquetrees.runtime.compiler import inlined, routine
+from obliquetrees.runtime.compiler import inlined, intrinsic, routine
 
 # A plane is its normal and then these, counted from the end of its row.
 OFFSET_HIGH, OFFSET_LOW, GRAIN = -3, -2, -1
@@ -60,6 +59,14 @@ def view(typing_context: Any, arena: Any, offset: Any, kind: Any, shape: Any, st
     return array_type(arena, types.int64, kind, shape_type, types.int64), generate
 
 
+@intrinsic
+def trailing_zeros(typing_context: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], cgutils.false_bit)
+
+    return types.uint64(types.uint64), generate
+
+
 class Cell(NamedTuple):
     dimension: int
     n_vertices: int
@@ -81,6 +88,12 @@ class Cell(NamedTuple):
 def cell_size(dimension: int, n_vertices: int, n_facets: int) -> int:
     planes = n_facets * (dimension + PLANE_EXTRAS)
     return _HEADER + dimension + planes + n_vertices * (2 + 3 * dimension + n_facets)
+
+
+def stored_size(arena: np.ndarray, offset: int) -> int:
+    """The size of the cell at this place, for use from Python."""
+    sizes = arena[offset : offset + 2].view(np.uint32)[:3].tolist()
+    return cell_size.py_func(*sizes)  # type: ignore[attr-defined]
 
 
 @inlined

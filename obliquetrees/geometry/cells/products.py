@@ -26,9 +26,8 @@ from obliquetrees.runtime.compiler import routine
 @routine
 def make_interval(arena: np.ndarray, at: int, feature: int, lower: float, upper: float) -> int:
     """Write the cell `[lower, upper]`, and return its end. The caller checks the room."""
-    one, two = np.int64(1), np.int64(2)
-    clear(arena, at, cell_size(one, two, two))
-    end = reserve(arena, at, one, two, two)
+    clear(arena, at, cell_size(1, 2, 2))
+    end = reserve(arena, at, 1, 2, 2)
     cell = cell_at(arena, at)
     cell.features[0] = feature
     cell.totals[BOX_VOLUME], cell.totals[REACH] = upper - lower, max(abs(lower), abs(upper))
@@ -55,9 +54,8 @@ def multiply(arena: np.ndarray, first_at: int, second_at: int, at: int) -> int:
             product.planes[facet, axis] = 0.0
     for vertex in range(product.n_vertices):
         product.weight[vertex, 0], product.residual[vertex, 0] = 1.0, 0.0
-    start = np.int64(0)
-    _embed(arena, first_at, at, start, start, second.n_vertices)
-    _embed(arena, second_at, at, first.dimension, first.n_facets, start + 1)
+    _embed(arena, first_at, at, 0, 0, second.n_vertices)
+    _embed(arena, second_at, at, first.dimension, first.n_facets, 1)
     return end
 
 

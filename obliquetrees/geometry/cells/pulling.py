@@ -16,7 +16,6 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from obliquetrees.geometry.cells.layout import (
     Cell,
@@ -25,6 +24,7 @@ from obliquetrees.geometry.cells.layout import (
     facet_key,
     find_slot,
     table_bits,
+    trailing_zeros,
     view,
 )
 from obliquetrees.runtime.compiler import inlined, routine, viewer

@@ -22,8 +22,7 @@ def find_volume(arena: np.ndarray, at: int, top: int, allowance: np.ndarray) -> 
     cell.totals[VOLUME] = vertex_sum(arena, at, top)
     if cell.totals[VOLUME] != UNKNOWN:
         return 0
-    width = np.int64(1)
-    visits = pull(arena, at, top, width, allowance)
+    visits = pull(arena, at, top, 1, allowance)
     if visits >= 0:
-        cell.totals[VOLUME] = pulled_moments(arena, top, cell.dimension, width)[0]
+        cell.totals[VOLUME] = pulled_moments(arena, top, cell.dimension, 1)[0]
     return visits

@@ -11,7 +11,7 @@ keeps its digits.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -92,7 +92,7 @@ def _fill_box(trees: BoxTrees, leaf: int, box: np.ndarray) -> None:
 @inlined
 def _descend(
     trees: BoxTrees, box: np.ndarray, root: int, queue: np.ndarray, shares: np.ndarray
-) -> tuple[int, int]:
+) -> tuple[Any, Any]:
     """Row 0 of `queue` and `shares` takes splits, and row 1 leaves. Returns both counts."""
     nodes, positions = trees.nodes, trees.positions
     queue[0, 0] = queue[1, 0] = trees.handles[root]

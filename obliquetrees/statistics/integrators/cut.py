@@ -109,7 +109,7 @@ class Cut(CellSource):
         chosen = rng.choice(len(jobs), _SAMPLED_JOBS, replace=False) if rng else range(len(jobs))
         sample = [tuple(sorted(set(map(int, jobs[index])))) for index in chosen]
         nodes = sum(self.trees[member].n_nodes for job in sample for member in job)
-        work, repeats = len(jobs) * _JOB_WORK, len(jobs) / len(sample)
+        work, repeats = float(len(jobs) * _JOB_WORK), len(jobs) / len(sample)
         limits.check_work(work + repeats * nodes * _NODE_WORK, self.budget)
         for job in filter(None, sample):
             try:

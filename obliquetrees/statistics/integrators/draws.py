@@ -169,8 +169,10 @@ def _point_work(problem: Problem, n_features: int, uses_quantiles: bool) -> floa
     """About the nanoseconds that one point takes."""
     work = 10.0 + n_features * (60 if uses_quantiles else 1)
     for tree in problem.trees:
+        # A large tree may be far from balanced.
+        depth = tree.depth / 2 if tree.n_leaves > 256 else math.log2(tree.n_leaves)
         terms = len(tree.node_arrays.weights) / max(tree.n_leaves - 1, 1)
-        work += 1.5 * math.log2(tree.n_leaves) * (1.5 + terms / 2) + 2 * tree.n_outputs
+        work += 1.5 * depth * (1.5 + terms / 2) + 2 * tree.n_outputs
         work += (
             2 * problem.domain.n_features * tree.n_outputs * (tree.leaf_arrays.slopes is not None)
         )

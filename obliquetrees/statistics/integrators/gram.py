@@ -6,6 +6,7 @@ pair would cost several more matrix products.
 
 from __future__ import annotations
 
+import operator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -125,7 +126,7 @@ class Gram:
             self._total = totals
             self._first = totals.products / totals.mass, totals.squares / totals.mass
         else:
-            self._total = Totals(*(old + new for old, new in zip(self._total, totals, strict=True)))
+            self._total = Totals._make(map(operator.add, self._total, totals))
         self._n_groups += 1
         if self._points.is_exact:
             return

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from obliquetrees.geometry.cells.layout import stored_size
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.statistics.cells import Job, sloped_features
 from obliquetrees.statistics.walk import preparing
@@ -86,7 +87,7 @@ class Layout:
         self._sloped_places = np.full(len(used), -1)
         self._sloped_places[places[self.sloped]] = np.arange(len(self.sloped))
         self._masses = np.zeros((len(used), n_levels.max(initial=0) if level_masses else 0))
-        for place, feature in enumerate(used if level_masses else ()):
+        for place, feature in enumerate(used.tolist() if level_masses else ()):
             self._masses[place, : n_levels[place]] = level_masses[feature]  # type: ignore[index]
 
     def _write_box(self, upper: np.ndarray) -> None:
@@ -118,6 +119,19 @@ class Layout:
         arena = np.empty(_FIRST_ARENA_FLOATS + len(self._box))
         arena[: len(self._box)] = self._box
         return self.walk_of(arena, frames, counters, allowance)
+
+    def compact(self, frames: np.ndarray, source: np.ndarray, target: np.ndarray) -> None:
+        """Move the blocks that these frames use to the start of `target`, and update the frames."""
+        blocks = frames[:, frames.shape[1] - len(self._used) :]
+        places, firsts = np.unique(blocks, return_index=True)
+        is_levels, end, moved = self.splits.n_levels[firsts % max(len(self._used), 1)] > 0, 0, []
+        for place, holds_levels in zip(places.tolist(), is_levels, strict=True):
+            size = 1 + int(source[place]) if holds_levels else stored_size(source, place)
+            target[end : end + size] = source[place : place + size]
+            moved.append(end)
+            end += size
+        for columns in (blocks, frames[:, :CURSORS]):
+            columns[:] = np.array([*moved, end])[np.searchsorted(places, columns)]
 
     def walk_of(
         self, arena: np.ndarray, frames: np.ndarray, counters: np.ndarray, allowance: np.ndarray

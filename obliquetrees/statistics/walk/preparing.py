@@ -12,6 +12,7 @@ from obliquetrees.runtime.compiler import large_kernel
 from obliquetrees.statistics.walk.tables import Splits
 from obliquetrees.trees.arrays import LEAF, PLANE
 
+_CONSTANT_SIZE = 1.5  # of a subtree with one value: it is cut last, and so often never
 _FAR = 1e300  # an offset that no scaled point reaches
 
 
@@ -59,6 +60,9 @@ def summarise_subtrees(splits: Splits, leaf_hashes: np.ndarray) -> None:
             continue
         left, right = nodes.left[node], nodes.right[node]
         splits.sizes[node] = splits.sizes[left] + splits.sizes[right]
+        is_flat = max(splits.sizes[left], splits.sizes[right]) <= _CONSTANT_SIZE
+        if is_flat and signatures[left] == signatures[right]:
+            splits.sizes[node] = _CONSTANT_SIZE
         mixed = scramble(np.uint64(8 * nodes.kind[node] + nodes.missing[node]))
         for term in range(nodes.start[node], nodes.start[node + 1]):
             mixed = scramble(scramble(mixed + np.uint64(nodes.features[term])) + weights[term])
@@ -77,7 +81,7 @@ def write_intervals(
     places: np.ndarray,
 ) -> int:
     """Write one interval for each of these features, note their places, and return the end."""
-    top = np.int64(0)
+    top = 0
     for feature in features:
         places[feature] = top
         top = make_interval(arena, top, feature, lower[feature], upper[feature])

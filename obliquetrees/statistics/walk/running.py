@@ -77,24 +77,30 @@ class Piece:
         if status == tables.NEEDS_FRAMES:
             self.walk = walk._replace(frames=np.concatenate([walk.frames, walk.frames]))
         if status == tables.NEEDS_ARENA:
-            wanted = max(int(walk.counters[WANTED]), len(walk.arena) + 1)
-            check_bytes(8 * wanted, MAX_WORKING_BYTES, "the vertices of a region")
-            # Pages that are never touched cost nothing, and growing again would cost a copy.
-            length = min(4 * wanted, MAX_WORKING_BYTES // 8)
-            self.walk = walk._replace(arena=self._arena_copy(walk.counters[DEPTH] - 1, length))
+            self._make_room()
 
-    def _arena_copy(self, frame: int, length: int) -> np.ndarray:
-        arena, top = np.empty(length), self.walk.frames[frame, TOP]
-        arena[:top] = self.walk.arena[:top]
-        return arena
+    def _make_room(self) -> None:
+        walk = self.walk
+        waiting = walk.frames[: walk.counters[DEPTH]]
+        extra = int(max(walk.counters[WANTED], len(walk.arena) + 1) - waiting[-1, TOP])
+        if not self.is_quick:
+            self.layout.compact(waiting, walk.arena, walk.arena)
+        top = int(waiting[-1, TOP])
+        check_bytes(8 * (top + extra), MAX_WORKING_BYTES, "the vertices of a region")
+        # Pages that are never touched cost nothing, and growing again would cost a copy.
+        length = min(3 * (top + extra), MAX_WORKING_BYTES // 8)
+        if length > len(walk.arena):
+            self.walk = walk._replace(arena=np.empty(length))
+            self.walk.arena[:top] = walk.arena[:top]
 
     def give_away(self) -> Piece:
         """Hand over the oldest waiting region, which is the largest and the last in order."""
         walk = self.walk
         counters = walk.counters.copy()
         counters[DEPTH], counters[WORK] = 1, 0
-        arena = self._arena_copy(0, len(walk.arena))
-        given = self.layout.walk_of(arena, walk.frames.copy(), counters, walk.allowance)
+        arena, frames = np.empty(len(walk.arena)), walk.frames.copy()
+        self.layout.compact(frames[:1], walk.arena, arena)
+        given = self.layout.walk_of(arena, frames, counters, walk.allowance)
         walk.frames[:-1] = walk.frames[1:].copy()
         walk.counters[DEPTH] -= 1
         self._gifts += 1
