@@ -50,22 +50,22 @@ class Bilinear:
         self._shape = (width, width) * outer
         self._trees = [Sum((member,), (1.0,)) for member in range(len(source.trees))]
 
-    def centres(self, parts: Sequence[Sum], quiet: bool = True) -> Centre:
+    def centres(self, parts: Sequence[Sum], minor: bool = True) -> Centre:
         """The centres of the parts, stacked."""
         reduce = partial(find_centre, width=self.width, outer=self.outer)
-        found = self.source.map(reduce, [(job_of(part), part) for part in parts], quiet=quiet)
+        found = self.source.map(reduce, [(job_of(part), part) for part in parts], minor=minor)
         shapes = (self.width,), (self.width,), self._shape
         return Centre(*(np.reshape([one[i] for one in found], (-1, *shapes[i])) for i in range(3)))
 
     def mean(self, one: Sum) -> np.ndarray:
         self.source.plan_pairs(np.repeat(one.members, 2).reshape(-1, 2).astype(int))
-        return _mean_of(self._by_tree(one), self.centres(self._trees, quiet=False))
+        return _mean_of(self._by_tree(one), self.centres(self._trees, minor=False))
 
     def tree_covariances(self, pairs: np.ndarray) -> tuple[np.ndarray, Centre]:
         """The covariance of each pair of tree numbers, and the centres of all trees."""
         differ = pairs[:, 0] != pairs[:, 1]
         self.source.plan_pairs(pairs[differ] if differ.any() else pairs)
-        centres = self.centres(self._trees, quiet=bool(differ.any()))
+        centres = self.centres(self._trees, minor=bool(differ.any()))
         first, second = pairs[differ].T
         result = centres.variance[pairs[:, 0]]
         result[differ] = self.source.pair_products(pairs[differ], centres.shift, self.outer)

@@ -25,6 +25,15 @@ class OverBudgetError(TooLargeError):
     """`method="auto"` would wait too long. It never reaches the caller."""
 
 
+class CancelledError(TooLargeError):
+    """Ends the other threads when one has failed. Either error may be the one that is seen."""
+
+    def __init__(
+        self, message: str = f"the work passes a limit of the exact method. {USE_SAMPLING}"
+    ) -> None:
+        super().__init__(message)
+
+
 def check_work(work: float, budget: float) -> None:
     if work > budget:
         raise OverBudgetError(f"about {work:.1e} units of work, against a budget of {budget:.1e}")

@@ -168,9 +168,9 @@ def test_volumes_that_do_not_add_up_are_redone_in_rationals(monkeypatch):
     finish = cut.finish
 
     def spoiled(*arguments):
-        found = finish(*arguments)
+        found, work = finish(*arguments)
         found.masses[0] += 1e-6
-        return found
+        return found, work
 
     monkeypatch.setattr(cut, "finish", spoiled)
     domain = unit_cube(3)

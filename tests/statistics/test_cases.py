@@ -41,8 +41,8 @@ def test_exact_gives_every_value(name):
         "covariance": obt.covariance(a, b, method="exact"),
         "correlation": obt.correlation(a, b, method="exact"),
     }
-    for key, value in got.items():
-        assert_right(value, expected[key], "exact")
+    for key in expected.keys() - {"about", "computed_by", "cells"}:
+        assert_right(got[key], expected[key], "exact")
     # The slivers of near copies are far below the absolute tolerance.
     assert got["squared_distance"] == pytest.approx(expected["squared_distance"], rel=1e-9, abs=0)
 

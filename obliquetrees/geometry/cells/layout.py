@@ -30,7 +30,7 @@ PLANE_EXTRAS = 3
 VOLUME, BOX_VOLUME, REACH = 0, 1, 2  # the entries of `Cell.totals`
 UNKNOWN = -1.0
 
-_HEADER = 5
+_HEADER = 6  # three sizes, then the totals
 # Sets of facets are hashed by XOR. The first 64 facets have a bit each, so they never collide.
 _SINGLE_BITS = 64
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
@@ -90,16 +90,19 @@ def cell_size(dimension: int, n_vertices: int, n_facets: int) -> int:
     return _HEADER + dimension + planes + n_vertices * (2 + 3 * dimension + n_facets)
 
 
+_size_in_python = cell_size.py_func  # type: ignore[attr-defined]
+INTERVAL_SIZE = _size_in_python(1, 2, 2)
+
+
 def stored_size(arena: np.ndarray, offset: int) -> int:
     """The size of the cell at this place, for use from Python."""
-    sizes = arena[offset : offset + 2].view(np.uint32)[:3].tolist()
-    return cell_size.py_func(*sizes)  # type: ignore[attr-defined]
+    return _size_in_python(*arena[offset : offset + 3].view(np.int64).tolist())
 
 
 @inlined
 def cell_at(arena: np.ndarray, offset: int) -> Cell:
-    sizes = view(arena, offset, np.uint32, (3,), 0)
-    dimension, count, n_facets = np.int64(sizes[0]), np.int64(sizes[1]), np.int64(sizes[2])
+    sizes = view(arena, offset, np.int64, (3,), 0)
+    dimension, count, n_facets = sizes[0], sizes[1], sizes[2]
     plane_width, width = dimension + PLANE_EXTRAS, 2 + 2 * dimension + n_facets
     planes = offset + _HEADER + dimension
     rows = planes + n_facets * plane_width
@@ -108,7 +111,7 @@ def cell_at(arena: np.ndarray, offset: int) -> Cell:
         dimension,
         count,
         n_facets,
-        view(arena, offset + 2, np.float64, (3,), 0),
+        view(arena, offset + 3, np.float64, (3,), 0),
         view(arena, offset + _HEADER, np.int64, (dimension,), 0),
         view(arena, planes, np.float64, (n_facets, plane_width), plane_width),
         view(arena, rows, np.float64, (count, width), width),
@@ -127,9 +130,9 @@ def reserve(arena: np.ndarray, offset: int, dimension: int, n_vertices: int, n_f
     """Start a cell of this size, and return its end."""
     end = offset + cell_size(dimension, n_vertices, n_facets)
     arena[end - 1] = 0.0  # views escape Numba's bounds checks, and this does not
-    sizes = view(arena, offset, np.uint32, (3,), 0)
+    sizes = view(arena, offset, np.int64, (3,), 0)
     sizes[0], sizes[1], sizes[2] = dimension, n_vertices, n_facets
-    arena[offset + 2 + VOLUME] = UNKNOWN
+    arena[offset + 3 + VOLUME] = UNKNOWN
     return end
 
 

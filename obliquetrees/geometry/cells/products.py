@@ -12,11 +12,11 @@ import numpy as np
 
 from obliquetrees.geometry.cells.layout import (
     BOX_VOLUME,
+    INTERVAL_SIZE,
     OFFSET_HIGH,
     PLANE_EXTRAS,
     REACH,
     cell_at,
-    cell_size,
     clear,
     reserve,
 )
@@ -26,7 +26,7 @@ from obliquetrees.runtime.compiler import routine
 @routine
 def make_interval(arena: np.ndarray, at: int, feature: int, lower: float, upper: float) -> int:
     """Write the cell `[lower, upper]`, and return its end. The caller checks the room."""
-    clear(arena, at, cell_size(1, 2, 2))
+    clear(arena, at, INTERVAL_SIZE)
     end = reserve(arena, at, 1, 2, 2)
     cell = cell_at(arena, at)
     cell.features[0] = feature

@@ -32,6 +32,7 @@ _JOB_WORK = 100_000  # what Python spends on each job
 _NODE_WORK = 300  # the least that a walk spends on each node
 _FACE_WORK = 25
 _SAMPLED_JOBS, _PROBES = 12, 48
+_OVERRUN = 1.5
 _PROBE_SHARE = 0.04  # of the budget
 
 
@@ -49,6 +50,7 @@ class Cut(CellSource):
         return Layout(self.domain, self.trees, constraint_tree(self.domain))
 
     def _allow(self) -> None:
+        self._spent = 0
         # A new array, since threads of a cancelled attempt may still be reading the old one.
         self._allowance = np.array([min(self.budget / _FACE_WORK / 4, 2**62)], np.int64)
 
@@ -70,7 +72,9 @@ class Cut(CellSource):
         piece = self._started.pop((job, twins), None) or self._start(job, twins)
         try:
             # A forecast can be low, so the count goes on while the work runs.
-            found = finish(piece, threads, 1.5 * self.budget, tick)
+            found, work = finish(piece, threads, _OVERRUN * self.budget - self._spent, tick)
+            self._spent += work
+            limits.check_work(self._spent, _OVERRUN * self.budget)
             if (
                 not abs(found.masses.sum() - 1) <= _VOLUME_CHECK
                 or not np.isfinite(found.moments).all()

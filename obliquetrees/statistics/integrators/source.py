@@ -12,6 +12,7 @@ import numpy as np
 
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.runtime.cluster import map_blocks
+from obliquetrees.runtime.threads import map_in_order
 from obliquetrees.statistics.cells import Cells, Job, integrate_product
 from obliquetrees.statistics.options import Options
 from obliquetrees.statistics.sums import Sum
@@ -69,10 +70,13 @@ class CellSource(ABC):
         reduce: Callable[[Sequence[Tree], Cells, Task], Result],
         tasks: Sequence[tuple[Job, Task]],
         twins: bool = False,
-        quiet: bool = False,
+        minor: bool = False,
     ) -> list[Result]:
-        """`reduce` of the cells of each job, in order."""
-        tick, results = ignore if quiet else self.tick, list[Result]()
+        """`reduce` of the cells of each job, in order.
+
+        A `minor` pass reports no progress, and is not worth sending the trees to a cluster.
+        """
+        tick, results = ignore if minor else self.tick, list[Result]()
         if len(tasks) <= _FEW_TASKS:
             for job, task in tasks:
                 cells = self.cells(
@@ -82,7 +86,8 @@ class CellSource(ABC):
             return results
         size = -(-len(tasks) // _MOST_BLOCKS)
         blocks = [tasks[first : first + size] for first in range(0, len(tasks), size)]
-        for block in map_blocks(
+        mapper = map_in_order if minor else map_blocks
+        for block in mapper(
             partial(self._run_block, reduce, twins), blocks, self.threads, self.cancel
         ):
             results += block

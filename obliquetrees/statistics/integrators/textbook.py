@@ -12,7 +12,7 @@ import numpy as np
 
 from obliquetrees.algebra.combination import overlay
 from obliquetrees.geometry.domain import Domain
-from obliquetrees.statistics.budget import OverBudgetError
+from obliquetrees.statistics.budget import CancelledError
 from obliquetrees.statistics.cells import Cells, Job, conditional, sloped_features
 from obliquetrees.statistics.integrators.source import CellSource, ignore, whole_domain
 from obliquetrees.statistics.options import Options
@@ -54,7 +54,7 @@ def combined_cells(
     leaves = combined.leaves()[::-1]
     for row in range(len(masses)):
         if is_cancelled():
-            raise OverBudgetError("cancelled")
+            raise CancelledError
         # Popped, so that each region's vertices are freed before the next.
         found = leaves.pop().region.moments(volumes, second=bool(len(sloped)))
         masses[row] = found.fraction

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from obliquetrees.geometry.cells.layout import stored_size
+from obliquetrees.geometry.cells.layout import INTERVAL_SIZE, stored_size
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.statistics.cells import Job, sloped_features
 from obliquetrees.statistics.walk import preparing
@@ -25,7 +25,6 @@ from obliquetrees.trees.arrays import NodeArrays
 from obliquetrees.trees.builder import TreeBuilder
 from obliquetrees.trees.tree import Tree, build
 
-_INTERVAL_FLOATS = 28
 _FIRST_ARENA_FLOATS = 2**15
 _FIRST_CELLS = 2**11
 
@@ -92,7 +91,7 @@ class Layout:
 
     def _write_box(self, upper: np.ndarray) -> None:
         n_levels = self.splits.n_levels
-        self._box = np.empty(_INTERVAL_FLOATS * len(upper) + n_levels.sum())
+        self._box = np.empty(INTERVAL_SIZE * len(upper) + n_levels.sum())
         self._blocks = np.empty(len(upper), np.int64)
         continuous = np.flatnonzero(n_levels == 0)
         top = preparing.write_intervals(self._box, continuous, self._lower, upper, self._blocks)

@@ -17,7 +17,7 @@ from obliquetrees.errors import ObliqueTreesError
 from obliquetrees.statistics.budget import (
     MAX_CELL_BYTES,
     MAX_WORKING_BYTES,
-    OverBudgetError,
+    CancelledError,
     check_bytes,
     check_work,
 )
@@ -64,7 +64,7 @@ class Piece:
         """Do about this much work, or make the room that the next step needs."""
         walk = self.walk
         if not walk.allowance[0]:
-            raise OverBudgetError("cancelled")
+            raise CancelledError
         status = advance(self.layout.splits, walk, quantum)
         if count := walk.counters[N_CELLS]:
             found = Found(*(table[:count].copy() for table in walk[-3:]))
@@ -110,8 +110,10 @@ class Piece:
         self.walk = self.walk._replace(arena=np.empty(0))
 
 
-def finish(piece: Piece, threads: int, budget: float, tick: Callable[[float], object]) -> Found:
-    """Run a walk to its end."""
+def finish(
+    piece: Piece, threads: int, budget: float, tick: Callable[[float], object]
+) -> tuple[Found, int]:
+    """Run a walk to its end. Gives its cells and its work."""
     while not piece.is_done and piece.is_quick:
         if threads > 1 and piece.work >= QUANTUM // 4:
             break
@@ -120,7 +122,8 @@ def finish(piece: Piece, threads: int, budget: float, tick: Callable[[float], ob
         tick(piece.mass)
     pieces = [piece] if piece.is_done else _Crew(piece, threads, budget).run(tick)
     found = [part for one in sorted(pieces, key=lambda one: one.rank) for part in one.found]
-    return found[0] if len(found) == 1 else Found(*map(np.concatenate, zip(*found, strict=True)))
+    joined = found[0] if len(found) == 1 else Found(*map(np.concatenate, zip(*found, strict=True)))
+    return joined, sum(one.work for one in pieces)
 
 
 def _check(pieces: list[Piece], budget: float) -> None:
