@@ -39,7 +39,16 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     if threading.current_thread() is threading.main_thread():
         # An exception, unlike the default action, removes a half-written output.
         signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+        sys.unraisablehook = _repeat_interrupt
     sys.exit(run(arguments))
+
+
+def _repeat_interrupt(event: Any) -> None:
+    """Python drops a Ctrl-C that lands in a finalizer or in a callback of the compiler."""
+    if isinstance(event.exc_value, KeyboardInterrupt):
+        threading.Timer(0.05, signal.raise_signal, [signal.SIGINT]).start()
+    else:
+        sys.__unraisablehook__(event)
 
 
 def run(arguments: Sequence[str] | None = None) -> int:

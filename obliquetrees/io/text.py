@@ -38,7 +38,7 @@ def naming(place: object) -> Iterator[None]:
     try:
         yield
     except ObliqueTreesError as error:
-        if str(error).startswith(f"{place}"):
+        if str(error).startswith((f"{place}:", f"{place},")):
             raise
         raise type(error)(f"{place}: {error}") from None
     except MemoryError:

@@ -61,6 +61,24 @@ def test_a_terminal_gets_a_bar_and_ctrl_c_ends_the_work(run):
     assert not os.path.exists("out.txt")
 
 
+def test_ctrl_c_in_a_finalizer_is_not_lost(run):
+    prelude = """
+import signal, obliquetrees as obt
+signal.signal(signal.SIGINT, signal.default_int_handler)
+class Unlucky:
+    def __del__(self):
+        raise KeyboardInterrupt
+distance = obt.distance
+obt.distance = lambda *models, **options: bool(Unlucky()) and distance(*models, **options)
+"""
+    process = start(ENDLESS, prelude)
+    try:
+        assert "Traceback" not in process.communicate(timeout=300)[1]
+    finally:
+        process.kill()
+    assert process.returncode == 130
+
+
 def test_a_closed_pipe_is_no_error_to_print(run):
     reader, writer = os.pipe()
     os.close(reader)
