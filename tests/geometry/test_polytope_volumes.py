@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import obliquetrees as obt
@@ -78,6 +78,25 @@ def test_nearly_degenerate_rows_give_their_own_volume(known, noise):
     assert abs(exact.volume / known.volume - 1) > noise / 10
     assert_exact(obt.Polytope(A, b), exact.volume, rel=1e-10)
     assert np.asarray(obt.Polytope(A, b).centroid()) == pytest.approx(exact.mean, abs=1e-10)
+
+
+def shaken(seed):
+    """A degenerate polytope, with some rows nearly repeated and some moved by a random noise."""
+    rng = np.random.default_rng(seed)
+    size = int(rng.integers(3, 6))
+    known = [cross(size), families.two_layers(size), product(cross(3), simplex(2))][seed % 3]
+    A, b, _, _ = families.rotated(families.cluttered(known, rng), rng)
+    noise = 10 ** rng.uniform(-15, -4) * (rng.random(len(b)) < rng.choice([0.1, 0.5, 1]))
+    return A + noise[:, None] * rng.normal(size=A.shape), b + noise * rng.random(len(b))
+
+
+@given(st.integers(0, 2**32))
+@example(50)  # two rows that meet at a tiny angle, where the faces of a sketch are not flat
+@example(51)
+def test_floats_are_accepted_only_when_they_match_integers(seed):
+    A, b = shaken(seed)
+    exact = volumes.product_mass(obt.Polytope(A, b)._blocks, "rational")
+    assert_exact(obt.Polytope(A, b), exact.volume)
 
 
 @st.composite
@@ -179,10 +198,12 @@ def test_public_polytopes():
     assert len(obt.load(PUBLIC / "rv_8_10.ine").vertices()) == 10
 
 
-@pytest.mark.parametrize("fault", ["drops", "repeats", "invents"])
+@pytest.mark.parametrize("fault", ["drops", "repeats", "invents", "hides"])
 def test_a_wrong_answer_from_cddlib_is_caught(monkeypatch, fault):
     def faulty(table):
         generators, incidence = run(table)
+        if fault == "hides":  # a gap, and an inner point from which it looks the same
+            return np.vstack([generators[1:], [1, 0, 0, 0]]), [*incidence[1:], set()]
         if fault == "invents":
             return np.vstack([generators, [1, 9, 9, 9]]), [*incidence, {0, 1, len(table) - 1}]
         kept = [*range(1, len(generators)), *([1] if fault == "repeats" else [])]

@@ -6,22 +6,18 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 
-from obliquetrees.runtime.compiler import inlined
+from obliquetrees.runtime.compiler import inlined, intrinsic
 
 DONE, PAUSED, FULL, FAILED = 0, 1, 2, 3  # how a kernel that can be resumed has stopped
 
 
 @intrinsic
-def _count_bits(typing_context: Any, word: Any) -> Any:
+def count_bits(typing_context: Any, word: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.ctpop(*arguments)
 
     return types.int64(types.int64), generate
-
-
-count_bits: Any = _count_bits  # callers do not pass the typing context
 
 
 @inlined

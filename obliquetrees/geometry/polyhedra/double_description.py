@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
+from obliquetrees.errors import TooLargeError
 from obliquetrees.geometry.polyhedra import bit_kernels, ray_kernels
 from obliquetrees.geometry.polyhedra.limits import STEPS_PER_CALL, Limits, check_connected
 from obliquetrees.geometry.polyhedra.ray_kernels import EDGES, INSERTED, RAYS, SEARCH, STEPS
 from obliquetrees.geometry.polyhedra.rows import Row, Rows, dot, eliminate, onto_plane, unit_vectors
 
+_CLEAR_GAP = 1e5
 _STEPS_PER_PRODUCT = 100  # what a product of Python integers costs, in a kernel's steps
 
 
@@ -18,13 +22,34 @@ def enlarged(array: np.ndarray, length: int) -> np.ndarray:
     return larger
 
 
+def most_vertices(count: int, size: int) -> int:
+    """A bound for `count` rows in `size` dimensions, within a factor 2 of McMullen's."""
+    return 2 * math.comb(max(count - (size + 1) // 2, 0), size // 2)
+
+
 def float_vertices(table: np.ndarray, tolerance: float, limits: Limits) -> np.ndarray | None:
-    """Likely vertices of rows that peak at 1. None if they seem flat, empty or unbounded."""
+    """Likely vertices of rows that peak at 1. None if they seem flat, unbounded or in doubt."""
     count, width = table.shape
     if count < width:
         return None
     check_connected(width - 1)
-    rows, room, state = np.array(table, order="C"), 16 * width, np.zeros(7, np.int64)
+    gap = np.zeros(2)
+    try:
+        rays = _float_rays(np.array(table, order="C"), tolerance, gap, limits)
+    except TooLargeError:
+        if gap[1] < _CLEAR_GAP * gap[0]:  # the rays may have been false ones
+            return None
+        raise
+    if rays is None or len(rays) < width or not rays[:, 0].min() > tolerance:
+        return None
+    return rays[:, 1:] / rays[:, :1]
+
+
+def _float_rays(
+    rows: np.ndarray, tolerance: float, gap: np.ndarray, limits: Limits
+) -> np.ndarray | None:
+    count, width = rows.shape
+    room, state = 16 * width, np.zeros(7, np.int64)
     buffers = [
         np.zeros((room, width)),
         np.zeros((room, (count + 63) // 64), np.int64),
@@ -35,20 +60,18 @@ def float_vertices(table: np.ndarray, tolerance: float, limits: Limits) -> np.nd
     ]
     while True:
         stop = min(int(state[STEPS]) + STEPS_PER_CALL, limits.steps)
-        status = ray_kernels.insert_rows(rows, tolerance, *buffers, state, stop)  # type: ignore[call-arg, arg-type]
-        if status == bit_kernels.FAILED:
-            return None
-        limits.check_vertices(max(state[RAYS], state[EDGES]), count)
+        status = ray_kernels.insert_rows(rows, tolerance, *buffers, state, gap, stop)  # type: ignore[call-arg, arg-type]
         if status == bit_kernels.DONE:
-            break
+            limits.check_vertices(state[RAYS], count)
+            return buffers[0][: state[RAYS]]
+        most = int(max(state[RAYS], state[EDGES]))
+        if status == bit_kernels.FAILED or most > most_vertices(count + 1, width - 1):
+            return None
+        limits.check_vertices(most, count)
         limits.check_steps(state[STEPS], state[SEARCH])
         if status == bit_kernels.FULL:
             room *= 2
             buffers = [enlarged(buffer, room) for buffer in buffers]
-    rays = buffers[0][: state[RAYS]]
-    if len(rays) < width or not rays[:, 0].min() > tolerance:
-        return None
-    return rays[:, 1:] / rays[:, :1]
 
 
 class ExactCone:

@@ -9,7 +9,7 @@ import numpy as np
 
 from obliquetrees.geometry.polyhedra import bit_kernels, face_kernels
 from obliquetrees.geometry.polyhedra.double_description import enlarged
-from obliquetrees.geometry.polyhedra.limits import STEPS_PER_CALL, Limits, too_large
+from obliquetrees.geometry.polyhedra.limits import STEPS_PER_CALL, Limits
 from obliquetrees.geometry.polyhedra.masses import Mass
 
 
@@ -29,11 +29,9 @@ def pulled_mass(
     values = np.zeros((count, 0)) if values is None or not order else values
     centre = values.sum(axis=0) / count
     found = _pull(points, values - centre, tight, order, limits)
-    if found is None:
+    if found is None or not 1e-280 < found[0] < 1e280:
         return None
     scaled_volume, moments = found
-    if not 1e-280 < scaled_volume < 1e280:
-        raise too_large("numbers beyond the range of a float")
     volume = Fraction(scaled_volume) / math.factorial(size)
     mean, squares = moments[: len(centre)], moments[len(centre) :]
     covariance = squares.reshape(len(mean), -1) - np.outer(mean, mean) if order > 1 else None

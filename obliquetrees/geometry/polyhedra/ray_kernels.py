@@ -178,14 +178,20 @@ def insert_rows(
     near: np.ndarray,
     edges: np.ndarray,
     state: np.ndarray,
+    gap: np.ndarray,
     stop: int,
 ) -> int:
-    """The whole method in floats, on rows that peak at 1. All other arrays start as zeros."""
+    """The whole method in floats, on rows that peak at 1. The other arrays start as zeros.
+
+    `gap` gets the largest slack that was called zero, and the smallest that was not. Where those
+    come close the decisions contradict each other and false rays multiply, so that is FAILED.
+    """
     width = rows.shape[1]
     if state[ROW] == 0:
         if not _start_cone(rows, rays, tight):
             return FAILED
         state[ROW] = state[RAYS] = state[INSERTED] = width
+        gap[1] = 1.0
     for row in range(state[ROW], len(rows)):
         state[ROW], lowest, highest = row, 0, 0
         if state[STEPS] > stop:
@@ -194,6 +200,12 @@ def insert_rows(
             slacks[ray] = _slack(rows, row, rays, ray)
             signs[ray] = 1 if slacks[ray] > tolerance else -1 if slacks[ray] < -tolerance else 0
             lowest, highest = min(lowest, signs[ray]), max(highest, signs[ray])
+            if signs[ray] == 0:
+                gap[0] = max(gap[0], abs(slacks[ray]))
+            else:
+                gap[1] = min(gap[1], abs(slacks[ray]))
+        if gap[1] < 100 * gap[0]:
+            return FAILED
         state[STEPS] += state[RAYS] * width
         if lowest == 0:
             continue

@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from obliquetrees.errors import SolverError
 from obliquetrees.geometry.polyhedra.bit_sets import bit_masks, maximal
 from obliquetrees.geometry.polyhedra.double_description import ExactCone
 from obliquetrees.geometry.polyhedra.faces import pulled_mass
-from obliquetrees.geometry.polyhedra.limits import Limits
+from obliquetrees.geometry.polyhedra.limits import Limits, too_large
 from obliquetrees.geometry.polyhedra.masses import NOTHING, Mass
 from obliquetrees.geometry.polyhedra.rows import (
     Row,
@@ -134,7 +133,7 @@ def skeleton_mass(skeleton: Skeleton, order: int, limits: Limits) -> Mass:
     peaks = np.abs(points[:, :size]).max(axis=0)
     mass = pulled_mass(points[:, :size] / peaks, tight[:, facets], offsets, order, limits)
     if mass is None:
-        raise SolverError("the exact vertices of the polytope do not fit together")
+        raise too_large("numbers beyond the range of a float")
     unit = exact_product(triangle.diagonal()[:size] * peaks, determinant)
     mean = None if mass.mean is None else mass.mean + points_of(rays[:1])[0]
     return mass._replace(mean=mean).scaled(unit * Fraction(2) ** int(powers[chosen].sum()))

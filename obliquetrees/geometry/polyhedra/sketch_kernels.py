@@ -45,16 +45,16 @@ def balance(table: np.ndarray, balanced: np.ndarray, scales: np.ndarray) -> int:
 @lean_kernel
 def survey(
     table: np.ndarray, points: np.ndarray, tolerance: float, slacks: np.ndarray, reach: np.ndarray
-) -> float:
-    """Write each slack over its row's largest, and give the largest error among those called zero.
+) -> tuple[float, float]:
+    """Write each slack over its row's largest. Gives the largest called zero, and the next one up.
 
-    The error includes the rounding of the rows and of this sum. `reach` starts as zeros.
+    The first includes the rounding of the rows and of this sum. `reach` starts as zeros.
     """
     count, size = points.shape
     for point in range(count):
         for axis in range(size):
             reach[axis] = max(reach[axis], abs(points[point, axis]))
-    error = 0.0
+    error, gap = 0.0, 1.0
     for row in range(len(table)):
         width, miss, terms = 0.0, 0.0, abs(table[row, 0])
         for axis in range(size):
@@ -64,16 +64,18 @@ def survey(
             for axis in range(size):
                 slack += table[row, axis + 1] * points[point, axis]
             if not math.isfinite(slack):
-                return math.inf
+                return math.inf, gap
             slacks[row, point], width = slack, max(width, slack)
         if width == 0:
-            return math.inf
+            return math.inf, gap
         for point in range(count):
             slacks[row, point] /= width
             if slacks[row, point] <= tolerance:
                 miss = max(miss, abs(slacks[row, point]))
+            else:
+                gap = min(gap, slacks[row, point])
         error = max(error, miss + 2 * ROUNDING * terms / width)
-    return error
+    return error, gap
 
 
 @lean_kernel

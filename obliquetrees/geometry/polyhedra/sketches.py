@@ -2,10 +2,11 @@
 
 Each slack is measured against its row's largest, which no change of coordinates alters. If every
 vertex is within `error` of the rows that it is said to lie on, and the faces close up, their
-surface lies between two copies of the polytope, scaled about its centroid by
-`1 -+ (d + 1) error`. That bounds the volume's error, whether the vertices are truly degenerate or
-only nearly so. A polytope that was degenerate before its numbers were rounded can have millions
-of exact vertices in tight clusters, and is measured here from one vertex a cluster.
+surface lies between two copies of the polytope, scaled about its centroid by `1 -+ (d + 1) error`.
+That bounds the volume's error, whether the vertices are truly degenerate or only nearly so, if the
+faces are also flat enough to be pulled. A polytope that was degenerate before its numbers were
+rounded can have millions of exact vertices in tight clusters, and is measured here from one vertex
+a cluster.
 """
 
 from __future__ import annotations
@@ -25,6 +26,7 @@ from obliquetrees.geometry.polyhedra.surfaces import is_closed, triangulated_sur
 
 TIGHT, LOOSE = 1e-12, 1e-6  # tolerances below which a slack counts as zero
 _ACCURACY = 5e-10
+_MAX_SLIDE = 2e-9  # of one vertex along its planes, which moves only a small part of the volume
 
 
 class Sketch(NamedTuple):
@@ -32,7 +34,8 @@ class Sketch(NamedTuple):
     points: np.ndarray
     slacks: np.ndarray  # (vertices, rows), each column over its largest entry
     tight: np.ndarray
-    error: float
+    error: float  # the largest slack that counts as zero
+    gap: float  # the smallest that does not
 
 
 def sketch_of(table: np.ndarray, points: np.ndarray | None, tolerance: float) -> Sketch | None:
@@ -41,10 +44,11 @@ def sketch_of(table: np.ndarray, points: np.ndarray | None, tolerance: float) ->
         return None
     table, points = np.ascontiguousarray(table), np.ascontiguousarray(points)
     slacks = np.empty((len(table), len(points)))
-    error = sketch_kernels.survey(table, points, tolerance, slacks, np.zeros(points.shape[1]))
-    if not error < 10 * tolerance:
+    error, gap = sketch_kernels.survey(table, points, tolerance, slacks, np.zeros(points.shape[1]))
+    tight = slacks.T <= tolerance
+    if not error < 10 * tolerance or tight.sum(axis=1).min() < points.shape[1]:
         return None
-    return Sketch(table, points, slacks.T, tolerance >= slacks.T, error)
+    return Sketch(table, points, slacks.T, tight, error, gap)
 
 
 def sketch_mass(sketch: Sketch | None, order: int, limits: Limits) -> Mass | None:
@@ -52,13 +56,33 @@ def sketch_mass(sketch: Sketch | None, order: int, limits: Limits) -> Mass | Non
     if sketch is None:
         return None
     size = sketch.points.shape[1]
-    if sketch.error * size * (size + 1) < _ACCURACY:
+    if sketch.error * size * (size + 1) < _ACCURACY and _has_flat_faces(sketch):
         return closed_mass(sketch, order, limits, _ACCURACY / 10)
     # Where few vertices are clusters, telling them apart is cheaper than a correction.
     is_clustered = sketch.tight.sum() > (size + 0.25) * len(sketch.points)
-    if is_clustered and (sketch.error * size) ** 2 < _ACCURACY and order < 2:
+    if is_clustered and (sketch.error * size / sketch.gap) ** 2 < _ACCURACY and order < 2:
         return _corrected_mass(sketch, limits)
     return None
+
+
+def _has_flat_faces(sketch: Sketch) -> bool:
+    """Where rows meet at a small angle, points that are close to both may be far from their meet.
+
+    Such an angle shows as a small `gap`. So does a short edge, which is harmless: in a simple
+    polytope, the conditioning of each vertex tells the two apart.
+    """
+    if sketch.error < _ACCURACY * sketch.gap:
+        return True
+    count, size = sketch.points.shape
+    if (sketch.tight.sum(axis=1) != size).any():
+        return False
+    axes = np.linalg.qr(sketch.points - sketch.points.mean(axis=0))[0]
+    normals = sketch.slacks.T @ axes * np.abs(axes).max(axis=0)
+    bases = np.nonzero(sketch.tight)[1].reshape(count, size)
+    return all(
+        np.linalg.svd(normals[part], compute_uv=False).min() * _MAX_SLIDE > sketch.error
+        for part in np.array_split(bases, 1 + count * size**2 // 1_000_000)
+    )
 
 
 def closed_mass(sketch: Sketch, order: int, limits: Limits, tolerance: float) -> Mass | None:

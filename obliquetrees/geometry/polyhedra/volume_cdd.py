@@ -8,7 +8,6 @@ into too many for that does the "exact" method take over.
 
 from __future__ import annotations
 
-import math
 import os
 import threading
 from collections.abc import Iterable, Sequence
@@ -19,14 +18,15 @@ import numpy as np
 from obliquetrees.errors import TooLargeError
 from obliquetrees.geometry.polyhedra import volume_exact, volume_rational
 from obliquetrees.geometry.polyhedra.body import Body
-from obliquetrees.geometry.polyhedra.double_description import float_vertices
+from obliquetrees.geometry.polyhedra.double_description import float_vertices, most_vertices
 from obliquetrees.geometry.polyhedra.limits import BRIEF, Limits
 from obliquetrees.geometry.polyhedra.masses import Mass
 from obliquetrees.geometry.polyhedra.rows import matrix_of
 from obliquetrees.geometry.polyhedra.skeletons import Skeleton, skeleton_mass, verified_skeleton
 from obliquetrees.geometry.polyhedra.sketches import LOOSE, Sketch, sketch_mass, sketch_of
 
-# cddlib cannot be interrupted, and its time grows with the square of the vertices.
+# cddlib cannot be interrupted. Many vertices make it slow, and so do clusters of them.
+_CDD_TOLERANCE = 1e-13
 _CDD_LIMITS = BRIEF._replace(vertices=10_000)
 _MAX_CHECKED_SIZE = 30  # past this, solving each vertex anew costs more than finding them all
 _INTEGER_LIMITS = BRIEF._replace(steps=200_000_000)
@@ -89,12 +89,11 @@ def _centred_cell(body: Body) -> np.ndarray:
 
 
 def _suits_cdd(table: np.ndarray, limits: Limits) -> bool:
-    """By McMullen's upper bound, or else by a trial run. Raises if no exact method would fit."""
+    """Whether cddlib is sure to end soon, by a trial run. Raises if no exact method would fit."""
     count, size = table.shape[0], table.shape[1] - 1
-    bound = 2 * math.comb(max(count - (size + 1) // 2, 0), size // 2)
     try:
-        is_few = bound <= 2 * _CDD_LIMITS.vertices
-        suits = is_few or float_vertices(table, LOOSE, _CDD_LIMITS) is not None
+        is_few = most_vertices(count, size) <= 2 * _CDD_LIMITS.vertices
+        suits = is_few or float_vertices(table, _CDD_TOLERANCE, _CDD_LIMITS) is not None
     except TooLargeError:
         float_vertices(table, LOOSE, limits)
         return False
