@@ -6,7 +6,6 @@ import socket
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 
 from tests.support import ROOT
@@ -96,11 +95,13 @@ def test_a_missing_extra_names_the_command_that_installs_it(run):
 def test_a_scheduler_gets_the_work(run):
     from distributed import LocalCluster
 
+    line = "pairwise forest.json --json --method montecarlo --samples 1e6"  # small work stays here
     options = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(threads_per_worker=2, **options) as cluster:
-        record = run(f"pairwise forest.json --json --scheduler {cluster.scheduler_address}").record
+        record = run(f"{line} --scheduler {cluster.scheduler_address}").record
         assert cluster.scheduler.n_tasks > 0
-    np.testing.assert_allclose(record["matrix"], [[0, 1, 0], [1, 0, 1], [0, 1, 0]])
+    assert record == run(line).record
+    assert abs(record["matrix"][0][1] - 1) < 4 * record["stderr"][0][1]
 
 
 def test_a_scheduler_that_does_not_answer(run, monkeypatch):
