@@ -12,7 +12,7 @@ from obliquetrees.runtime.checks import instance_of
 from obliquetrees.runtime.progress import Progress
 from obliquetrees.statistics.cells import Cells, cell_values
 from obliquetrees.statistics.integrators.draws import Points, Span
-from obliquetrees.statistics.integrators.evaluating import UNSEEN_MASS, ranges, square_spread
+from obliquetrees.statistics.integrators.evaluating import ranges, square_spread, unseen_error
 from obliquetrees.statistics.integrators.sampling import run
 from obliquetrees.statistics.integrators.source import CellSource
 from obliquetrees.statistics.measures import Measure
@@ -136,7 +136,7 @@ class _Counts:
         count = self._parts[0][1][:, _MASS].sum()
         seen = np.sqrt(np.maximum(squares - sums**2 / count, 0.0) / (count * (count - 1)))
         return Result(
-            sums / count, np.maximum(seen, UNSEEN_MASS / count * spread), False, "montecarlo"
+            sums / count, np.maximum(seen, unseen_error(count, spread)), False, "montecarlo"
         )
 
     def result(self) -> Result:

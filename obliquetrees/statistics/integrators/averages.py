@@ -12,13 +12,13 @@ import numpy as np
 
 from obliquetrees.statistics.integrators.draws import Points, Span
 from obliquetrees.statistics.integrators.evaluating import (
-    UNSEEN_MASS,
     centred_sums,
     correlation_spread,
     evaluate,
     product_spread,
     ranges,
     square_spread,
+    unseen_error,
 )
 from obliquetrees.statistics.questions import Question
 from obliquetrees.statistics.results import Result, correlate
@@ -110,7 +110,7 @@ class Averages:
         else:
             scatter, spread = scatter.reshape(np.shape(value)), self._spread()
         seen = np.sqrt(np.maximum(scatter, 0.0) / (count * (count - 1)))
-        stderr = np.maximum(seen, np.minimum(UNSEEN_MASS / count, 0.5) * spread)
+        stderr = np.maximum(seen, unseen_error(count, spread))
         return Result(
             value, np.minimum(stderr, 1.0) if name == "correlation" else stderr, False, "montecarlo"
         )

@@ -1,9 +1,9 @@
 """The compiled descent for axis-aligned trees.
 
-The box of a leaf of one tree is sent down the other. A split knows the run of slices that its own
-path leaves on its feature, so the run that matters is the overlap of that with the box, and
-nothing has to be undone. The box's mass is shared between the children in proportion to their
-parts of that run. Nodes wait in a queue, and are appended without branching.
+The boxes of many leaves of one tree go down the other tree together, as a list for each node. A
+split knows the run of slices that its own path leaves on its feature, so the run that matters is
+the overlap of that with the box, and nothing has to be undone. A box's mass is shared between the
+children in proportion to their parts of that run. Lists are appended to without branching.
 
 `positions[rank]` is the mass below a slice boundary as a double-double, so the mass of a thin run
 keeps its digits.
@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from obliquetrees.geometry.arithmetic import two_sum
-from obliquetrees.runtime.compiler import inlined, kernel, lean_kernel
+from obliquetrees.runtime.compiler import inlined, kernel, lean_kernel, routine
 
 FEATURE, START, CUT, END, BELOW, ABOVE = range(6)  # the columns of `BoxTrees.nodes`
 LEAF_FLAG = np.uint32(1 << 31)  # marks a child that is a leaf; the rest is its row in `values`
@@ -28,6 +28,7 @@ class BoxTrees(NamedTuple):
     handles: np.ndarray  # how `BELOW` and `ABOVE` refer to each node
     positions: np.ndarray
     full_box: np.ndarray  # the first and last rank of each feature
+    depth: int  # of the deepest tree
 
 
 @lean_kernel
@@ -45,11 +46,12 @@ def _run_mass(positions: np.ndarray, start: int, end: int) -> float:
 
 
 @lean_kernel
-def fill_runs(trees: BoxTrees, masses: np.ndarray) -> None:
-    """Fill in `START` and `END` of each split, and the mass of each node."""
+def fill_runs(trees: BoxTrees, masses: np.ndarray, depths: np.ndarray) -> None:
+    """Fill in `START` and `END` of each split, and the mass and depth of each node."""
     nodes, parents = trees.nodes, trees.parents
     for node in range(len(nodes)):
         parent, masses[node] = parents[node], 1.0
+        depths[node] = depths[parent] + 1 if parent >= 0 else 0
         if parent >= 0:
             start, cut, end = nodes[parent, START], nodes[parent, CUT], nodes[parent, END]
             is_below = nodes[parent, BELOW] == trees.handles[node]
@@ -75,47 +77,93 @@ def fill_runs(trees: BoxTrees, masses: np.ndarray) -> None:
         nodes[node, CUT] = min(max(nodes[node, CUT], start), end)
 
 
-@inlined
-def _fill_box(trees: BoxTrees, leaf: int, box: np.ndarray) -> None:
-    for feature in range(len(box)):
-        box[feature, 0], box[feature, 1] = trees.full_box[feature, 0], trees.full_box[feature, 1]
-    child, parent = leaf, trees.parents[leaf]
-    while parent >= 0:
-        feature, cut = trees.nodes[parent, FEATURE], trees.nodes[parent, CUT]
-        if trees.nodes[parent, BELOW] == trees.handles[child]:
-            box[feature, 1] = min(box[feature, 1], cut)
-        else:
-            box[feature, 0] = max(box[feature, 0], cut)
-        child, parent = parent, trees.parents[parent]
+@routine
+def _fill_boxes(trees: BoxTrees, leaves: np.ndarray, box: np.ndarray, sides: np.ndarray) -> None:
+    """For each feature and leaf, write the positions of both ends of its run."""
+    for place in range(len(leaves)):
+        for feature in range(len(box)):
+            box[feature, 0], box[feature, 1] = (
+                trees.full_box[feature, 0],
+                trees.full_box[feature, 1],
+            )
+        child, parent = leaves[place], trees.parents[leaves[place]]
+        while parent >= 0:
+            feature, cut = trees.nodes[parent, FEATURE], trees.nodes[parent, CUT]
+            if trees.nodes[parent, BELOW] == trees.handles[child]:
+                box[feature, 1] = min(box[feature, 1], cut)
+            else:
+                box[feature, 0] = max(box[feature, 0], cut)
+            child, parent = parent, trees.parents[parent]
+        for feature in range(len(box)):
+            for part in range(4):
+                sides[feature, place, part] = trees.positions[box[feature, part // 2], part % 2]
 
 
 @inlined
-def _descend(
-    trees: BoxTrees, box: np.ndarray, root: int, queue: np.ndarray, shares: np.ndarray
+def _share_out(
+    trees: BoxTrees,
+    node: int,
+    sides: np.ndarray,
+    boxes: np.ndarray,
+    shares: np.ndarray,
+    first: int,
+    end: int,
 ) -> tuple[Any, Any]:
-    """Row 0 of `queue` and `shares` takes splits, and row 1 leaves. Returns both counts."""
-    nodes, positions = trees.nodes, trees.positions
-    queue[0, 0] = queue[1, 0] = trees.handles[root]
-    shares[0, 0] = shares[1, 0] = 1.0
-    n_leaves = np.uint64(trees.handles[root] >= LEAF_FLAG)
-    index, n_splits = np.uint64(0), np.uint64(1) - n_leaves
-    while index < n_splits:
-        node = queue[0, index]
-        feature = nodes[node, FEATURE]
-        start, end = (
-            max(nodes[node, START], box[feature, 0]),
-            min(nodes[node, END], box[feature, 1]),
+    """Replace a list by that of the child above, put the other after it, and return their ends."""
+    row, positions = trees.nodes[node], trees.positions
+    own = sides[row[FEATURE]]
+    start, start_low = positions[row[START], 0], positions[row[START], 1]
+    cut, cut_low = positions[row[CUT], 0], positions[row[CUT], 1]
+    stop, stop_low = positions[row[END], 0], positions[row[END], 1]
+    run_below, run_above = (
+        _run_mass(positions, row[START], row[CUT]),
+        _run_mass(positions, row[CUT], row[END]),
+    )
+    above_end, below_end = np.uint64(first), np.uint64(end)
+    for index in range(np.uint64(first), np.uint64(end)):
+        box = boxes[index]
+        lower, lower_low, upper, upper_low = own[box, 0], own[box, 1], own[box, 2], own[box, 3]
+        width = (upper - lower) + (upper_low - lower_low)
+        # The overlap of two intervals is the least of the four differences of their ends.
+        below = _least(
+            (upper - start) + (upper_low - start_low), (cut - lower) + (cut_low - lower_low)
         )
-        cut = min(max(nodes[node, CUT], start), end)
-        below, above = _run_mass(positions, start, cut), _run_mass(positions, cut, end)
-        density = shares[0, index] / (below + above)
-        for child, part in ((nodes[node, BELOW], below), (nodes[node, ABOVE], above)):
-            queue[0, n_splits] = queue[1, n_leaves] = child
-            shares[0, n_splits] = shares[1, n_leaves] = density * part
-            n_splits += np.uint64((part > 0.0) & (child < LEAF_FLAG))
-            n_leaves += np.uint64((part > 0.0) & (child >= LEAF_FLAG))
-        index += np.uint64(1)
-    return np.int64(n_splits), np.int64(n_leaves)
+        above = _least(
+            (upper - cut) + (upper_low - cut_low), (stop - lower) + (stop_low - lower_low)
+        )
+        below, above = (
+            _least(below, _least(width, run_below)),
+            _least(above, _least(width, run_above)),
+        )
+        below, above = below if below > 0.0 else 0.0, above if above > 0.0 else 0.0
+        density = shares[index] / (below + above)
+        boxes[above_end], shares[above_end] = box, density * above
+        boxes[below_end], shares[below_end] = box, density * below
+        above_end += np.uint64(above > 0.0)
+        below_end += np.uint64(below > 0.0)
+    return np.int64(above_end), np.int64(below_end)
+
+
+@inlined
+def _least(one: float, other: float) -> float:
+    return one if one < other else other  # one instruction, which `min` is not
+
+
+@inlined
+def _add_leaf(
+    value: np.ndarray,
+    own: np.ndarray,
+    boxes: np.ndarray,
+    shares: np.ndarray,
+    differences: bool,
+    means: np.ndarray,
+) -> None:
+    for output in range(len(value)):
+        for index in range(len(boxes)):
+            box, term = boxes[index], value[output]
+            means[box, output] += shares[index] * (
+                (term - own[box, output]) ** 2 if differences else term
+            )
 
 
 @kernel
@@ -123,29 +171,52 @@ def overlap(
     trees: BoxTrees,
     values: np.ndarray,
     leaves: np.ndarray,
+    own_values: np.ndarray,
     roots: np.ndarray,
-    most_leaves: int,
     differences: bool,
 ) -> tuple[np.ndarray, int]:
     """For each root and leaf, the mean over the leaf's box of that tree's values.
 
-    With `differences`, the mean of their squared differences from the leaf's own values instead.
-    Also returns the number of splits visited.
+    With `differences`, the mean of their squared differences from `own_values` instead. Also
+    returns how many times a box met a node.
     """
-    means = np.zeros((len(roots), len(leaves), values.shape[1]))
-    boxes = np.empty((len(leaves), len(trees.full_box), 2), np.uint32)
-    queue, shares = np.empty((2, most_leaves + 1), np.uint32), np.empty((2, most_leaves + 1))
-    for place in range(len(leaves)):
-        _fill_box(trees, leaves[place], boxes[place])
-    visits = 0
+    count, levels = len(leaves), trees.depth + 2
+    means = np.zeros((len(roots), count, values.shape[1]))
+    sides = np.empty((len(trees.full_box), count, 4))
+    _fill_boxes(trees, leaves, np.empty((len(sides), 2), np.uint32), sides)
+    boxes, shares = np.empty(levels * count, np.uint32), np.empty(levels * count)
+    waiting, visits = np.empty((levels, 3), np.int64), 0  # a node, and the ends of its list
     for partner in range(len(roots)):
-        for place in range(len(leaves)):
-            n_splits, n_leaves = _descend(trees, boxes[place], roots[partner], queue, shares)
-            visits += n_splits + 1
-            for output in range(values.shape[1]):
-                own, total = values[trees.handles[leaves[place]] ^ LEAF_FLAG, output], 0.0
-                for index in range(n_leaves):
-                    value = values[queue[1, index] ^ LEAF_FLAG, output]
-                    total += shares[1, index] * ((value - own) ** 2 if differences else value)
-                means[partner, place, output] = total
+        for box in range(count):
+            boxes[box], shares[box] = box, 1.0
+        waiting[0, 0], waiting[0, 1], waiting[0, 2], top = (
+            trees.handles[roots[partner]],
+            0,
+            count,
+            1,
+        )
+        while top:
+            top -= 1
+            node, first, end = waiting[top, 0], waiting[top, 1], waiting[top, 2]
+            visits += end - first
+            if node & LEAF_FLAG:
+                value = values[node ^ LEAF_FLAG]
+                _add_leaf(
+                    value,
+                    own_values,
+                    boxes[first:end],
+                    shares[first:end],
+                    differences,
+                    means[partner],
+                )
+                continue
+            above_end, below_end = _share_out(trees, node, sides, boxes, shares, first, end)
+            waiting[top, 0], waiting[top, 2] = trees.nodes[node, ABOVE], above_end
+            top += above_end > first
+            waiting[top, 0], waiting[top, 1], waiting[top, 2] = (
+                trees.nodes[node, BELOW],
+                end,
+                below_end,
+            )
+            top += below_end > end
     return means, visits

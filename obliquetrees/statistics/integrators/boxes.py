@@ -15,7 +15,7 @@ import numpy as np
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.runtime.cluster import map_blocks
 from obliquetrees.statistics.budget import NotExactError, check_work
-from obliquetrees.statistics.cells import Cells, Job, product_of
+from obliquetrees.statistics.cells import Cells, Job
 from obliquetrees.statistics.integrators import box_kernels as kernels
 from obliquetrees.statistics.integrators.cut import Cut
 from obliquetrees.statistics.integrators.source import ignore
@@ -35,7 +35,7 @@ from obliquetrees.trees.tree import Tree
 
 _LEAVES_AT_ONCE = 512
 _PARTNER_LEAVES_AT_ONCE = 2**15
-_VISIT_WORK = 4
+_VISIT_WORK = 2
 _NODE_WORK = 400  # to rank one node
 
 
@@ -125,9 +125,9 @@ class Boxes(Cut):
             children = (np.where(ranks.is_flipped, other, one) + shifts)[splits]
             nodes[splits, column], parents[children] = handles[children], splits
         full_box = np.column_stack([firsts[:-1], firsts[1:] - 1]).astype(np.uint32)
-        trees = kernels.BoxTrees(nodes, parents, handles.astype(np.uint32), positions, full_box)
-        kernels.fill_runs(trees, masses := np.empty(len(kind)))
-        return trees, masses
+        trees = kernels.BoxTrees(nodes, parents, handles.astype(np.uint32), positions, full_box, 0)
+        kernels.fill_runs(trees, masses := np.empty(len(kind)), depths := np.empty(len(kind), int))
+        return trees._replace(depth=int(depths.max())), masses
 
     def _leaves_with_mass(self, member: int) -> np.ndarray:
         leaves = self._roots[member] + np.flatnonzero(self.trees[member].leaf_rows >= 0)
@@ -162,7 +162,7 @@ class Boxes(Cut):
             leaves = self._leaves_with_mass(first)
             chosen, root = rng.choice(leaves, 32), self._roots[[second]]
             count = kernels.overlap(
-                self._prepared[0], values, chosen, root, self._n_leaves[second], False
+                self._prepared[0], values, chosen, np.zeros((32, 1)), root, False
             )[1]
             visits.append(count * len(leaves) / len(chosen))
         per_visit = _VISIT_WORK + 0.5 * self.trees[0].n_outputs
@@ -208,14 +208,12 @@ class Boxes(Cut):
     def run_block(self, block: _Block, values: np.ndarray, kind: str) -> np.ndarray:
         trees, masses = self._prepared
         leaves = self._leaves_with_mass(block.tree)[block.first_leaf :][:_LEAVES_AT_ONCE]
-        roots, most = self._roots[block.partners], self._n_leaves[block.partners].max()
-        means = kernels.overlap(trees, values, leaves, roots, most, kind == "difference")[0]
+        own, roots = values[trees.handles[leaves] ^ kernels.LEAF_FLAG], self._roots[block.partners]
+        means = kernels.overlap(trees, values, leaves, own, roots, kind == "difference")[0]
         if kind == "difference":
-            return (means.sum(axis=2) * masses[leaves]).sum(axis=1)
-        own = values[trees.handles[leaves] ^ kernels.LEAF_FLAG] * masses[leaves, None]
-        if kind == "outer":
-            return np.einsum("li,plj->pij", own, means)
-        return product_of(own, means, outer=False).sum(axis=1)
+            return np.einsum("plo,l->p", means, masses[leaves])
+        own = own * masses[leaves, None]
+        return np.einsum("li,plj->pij" if kind == "outer" else "lo,plo->p", own, means)
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()

@@ -11,15 +11,23 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from obliquetrees.statistics.integrators.draws import Points
+from obliquetrees.statistics.labels import has_constant_leaves
 from obliquetrees.statistics.sums import Problem, Sum, sum_range
 from obliquetrees.trees.evaluation import Batch, RunningSum, reached_leaves
 
-UNSEEN_MASS = 1.5  # over the number of points
+
+def unseen_error(count: float, spread: np.ndarray | float) -> np.ndarray:
+    """The least standard error of an average of `count` terms whose range has this width."""
+    return np.multiply(min(1.5 / count, 0.5), spread)
 
 
 def evaluate(problem: Problem, sums: Sequence[Sum], batch: Batch) -> Iterator[np.ndarray]:
     """The values of each sum, as (outputs, points)."""
     for one, outputs in zip(sums, problem.outputs, strict=False):
+        tree = problem.trees[one.members[0]] if one.is_one_tree else None
+        if tree and has_constant_leaves(tree):  # nothing to add, so nothing to round
+            yield tree.leaf_arrays.values.T.take(reached_leaves(tree, batch), axis=1)
+            continue
         running = RunningSum(outputs.width, batch.size)
         for constant in one.constants:
             running.add_constant(constant)

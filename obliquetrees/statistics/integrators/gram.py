@@ -7,19 +7,21 @@ pair would cost several more matrix products.
 from __future__ import annotations
 
 import operator
+from functools import reduce
+from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from obliquetrees.statistics.integrators.draws import Points, Span
 from obliquetrees.statistics.integrators.evaluating import (
-    UNSEEN_MASS,
     centred_sums,
     correlation_spread,
     evaluate,
     product_spread,
     ranges,
     square_spread,
+    unseen_error,
 )
 from obliquetrees.statistics.questions import Question
 from obliquetrees.statistics.results import Result, correlate
@@ -36,56 +38,50 @@ class Totals(NamedTuple):
     squares: np.ndarray  # (models,)
 
 
+class Groups(NamedTuple):
+    totals: Totals
+    n_groups: int
+    scatter: dict[tuple[int, int], Any]  # of the groups' averages, weighted by their sizes
+
+
 class Gram:
     def __init__(self, question: Question, points: Points) -> None:
-        self._question, self._points, self._sums = question, points, question.problem.sums
+        problem = question.problem
+        self._question, self._points, self._sums = question, points, problem.sums
         self._rows = slice(0, question.n_rows)
         self._columns = self._rows if question.is_symmetric else slice(question.n_rows, None)
         if question.name in ("covariance", "correlation"):
-            self._sums = centred_sums(question.problem, points)[0]
-        elif question.name == "squared_distance":  # one shift for all leaves distances alone
-            first = question.problem._replace(sums=self._sums[:1])
-            shift = centred_sums(first, points)[1][0]
-            self._sums = (
-                [one.shifted(shift) for one in self._sums]
-                if self._has_offset(shift)
-                else self._sums
-            )
-        width = (
-            question.labeller.n_classes if question.labeller else question.problem.outputs[0].width
-        )
-        points.batch_size = max(
-            16, min(points.batch_size, _FLOATS_AT_ONCE // (len(self._sums) * width))
-        )
-        self._total: Totals | None = None
-        self._scatter: dict[tuple[int, int], Any] = {}
-        self._n_groups = 0
-
-    def _has_offset(self, shift: np.ndarray) -> bool:
-        """Forests are rounded after their shift, and single trees need none: they are exact."""
-        return bool(shift.any()) and not all(one.is_one_tree for one in self._sums)
+            self._sums = centred_sums(problem, points)[0]
+        elif question.name == "squared_distance" and not all(one.is_one_tree for one in self._sums):
+            # Forests are rounded after the shift, and one shift for all leaves distances alone.
+            shift = centred_sums(problem._replace(sums=self._sums[:1]), points)[1][0]
+            self._sums = [one.shifted(shift) for one in self._sums]
+        fitting = _FLOATS_AT_ONCE // (len(self._sums) * problem.outputs[0].width)
+        self._batch_size = self._group_size = max(16, min(points.batch_size, fitting))
+        self._so_far: Groups | None = None
 
     def spans(self, first: int, end: int) -> list[Span]:
-        size = max(1, min((end - first) // _GROUPS, self._points.batch_size))
-        size = self._points.batch_size if self._points.is_exact else size
+        """Each holds a whole number of groups."""
+        if not self._points.is_exact:
+            self._group_size = max(1, min((end - first) // _GROUPS, self._batch_size))
+        size = self._batch_size // self._group_size * self._group_size
         return [(start, min(size, end - start)) for start in range(first, end, size)]
 
-    def __call__(self, span: Span) -> Totals:
+    def __call__(self, span: Span) -> Groups:
         question, masses = self._question, self._points.masses(span)
         each = evaluate(question.problem, self._sums, self._points.batch(span))
-        mass = float(span[1] if masses is None else masses.sum())
-        if question.labeller:
-            labels = [
-                question.labeller(i, own.T, question.problem.unit) for i, own in enumerate(each)
-            ]
-            return Totals(
-                mass, self._disagreements(np.array(labels), masses), np.zeros(()), np.zeros(())
-            )
-        values = np.empty((len(self._sums), question.problem.outputs[0].width, span[1]))
-        for index, own in enumerate(each):
-            values[index] = own
-        if question.name == "squared_distance":
-            return Totals(mass, self._squared_distances(values, masses), np.zeros(()), np.zeros(()))
+        if labeller := question.labeller:
+            each = (labeller(i, own.T, question.problem.unit).T for i, own in enumerate(each))
+        values = np.array(list(each))
+        parts = np.split(values, range(self._group_size, span[1], self._group_size), axis=2)
+        return reduce(self._merge, (Groups(self._totals(part, masses), 1, {}) for part in parts))
+
+    def _totals(self, values: np.ndarray, masses: np.ndarray | None) -> Totals:
+        mass, nothing = float(values.shape[2] if masses is None else masses.sum()), np.zeros(())
+        if self._question.labeller:
+            return Totals(mass, self._disagreements(values, masses), nothing, nothing)
+        if self._question.name == "squared_distance":
+            return Totals(mass, self._squared_distances(values, masses), nothing, nothing)
         sums = (values if masses is None else values * masses).sum(axis=2)
         return Totals(mass, self._products(values, masses), sums, self._squares(values, masses))
 
@@ -116,68 +112,47 @@ class Gram:
         return result
 
     def _disagreements(self, labels: np.ndarray, masses: np.ndarray | None) -> np.ndarray:
-        differ = ((labels[self._columns] != own).any(axis=2) for own in labels[self._rows])
+        differ = ((labels[self._columns] != own).any(axis=1) for own in labels[self._rows])
         return np.array(
             [(own if masses is None else own * masses).sum(axis=1) for own in differ], float
         )
 
-    def add(self, totals: Totals) -> None:
-        if self._total is None:
-            self._total = totals
-            self._first = totals.products / totals.mass, totals.squares / totals.mass
-        else:
-            self._total = Totals._make(map(operator.add, self._total, totals))
-        self._n_groups += 1
-        if self._points.is_exact:
-            return
-        # Deviations from the first group's averages keep their digits when squared.
-        parts = self._deviations(totals)
-        for i, first in enumerate(parts):
-            for j, second in enumerate(parts[: i + 1]):
-                self._scatter[(i, j)] = (
-                    self._scatter.get((i, j), 0.0) + totals.mass * first * second
-                )
+    def add(self, totals: Groups) -> None:
+        self._so_far = totals if self._so_far is None else self._merge(self._so_far, totals)
 
-    def _deviations(self, totals: Totals) -> list[np.ndarray]:
-        parts = [totals.products / totals.mass - self._first[0]]
+    def _merge(self, one: Groups, other: Groups) -> Groups:
+        """The update of Chan, Golub and LeVeque."""
+        totals, scatter = Totals._make(map(operator.add, one.totals, other.totals)), {}
+        if not self._points.is_exact:
+            steps = list(
+                map(operator.sub, self._averages(one.totals), self._averages(other.totals))
+            )
+            weight = one.totals.mass * other.totals.mass / totals.mass
+            for i, j in combinations_with_replacement(range(len(steps)), 2):
+                within = one.scatter.get((i, j), 0.0) + other.scatter.get((i, j), 0.0)
+                scatter[i, j] = within + weight * steps[i] * steps[j]
+        return Groups(totals, one.n_groups + other.n_groups, scatter)
+
+    def _averages(self, totals: Totals) -> list[np.ndarray]:
+        """Those that the statistic depends on, to first order."""
+        averages = [totals.products / totals.mass]
         if self._question.name == "correlation":
-            squares = totals.squares / totals.mass - self._first[1]
-            parts += squares[self._rows, None], squares[None, self._columns]
-        return parts
+            squares = totals.squares / totals.mass
+            averages += squares[self._rows, None], squares[None, self._columns]
+        return averages
 
     def result(self) -> Result:
-        assert self._total is not None
-        name, (count, products, sums, squares) = self._question.name, self._total
-        value, gradient, variances = products / count, [np.ones(())], np.zeros(())
-        if name in ("covariance", "correlation"):
-            means = sums / count
-            value = value - np.einsum("io,jo->ij", means[self._rows], means[self._columns])
-            variances = (
-                np.diag(value)
-                if self._question.is_symmetric
-                else squares / count - (means**2).sum(axis=1)
-            )
-        if name == "correlation":
-            first, second = variances[self._rows, None], variances[None, self._columns]
-            value = correlate(value, first, second)
-            with np.errstate(all="ignore"):
-                gradient = [
-                    1 / np.sqrt(first * second),
-                    -value / (2 * first),
-                    -value / (2 * second),
-                ]
+        assert self._so_far is not None
+        name, (totals, n_groups, scatter) = self._question.name, self._so_far
+        value, gradient, variances = self._value(totals)
         if self._points.is_exact:
             return Result.computed(value, "exact")
-        parts, scatter = self._deviations(self._total), np.zeros(value.shape)
         with np.errstate(all="ignore"):
-            for i in range(len(parts)):
-                for j in range(i + 1):
-                    moment = self._scatter[(i, j)] - count * parts[i] * parts[j]
-                    scatter += (2 - (i == j)) * gradient[i] * gradient[j] * moment
-            seen = np.sqrt(np.maximum(scatter, 0.0) / (count * (self._n_groups - 1)))
-            stderr = np.maximum(
-                seen, min(UNSEEN_MASS / count, 0.5) * self._spread(value, variances)
+            total = sum(
+                (2 - (i == j)) * gradient[i] * gradient[j] * scatter[i, j] for i, j in scatter
             )
+            seen = np.sqrt(np.maximum(total, 0.0) / (totals.mass * (n_groups - 1)))
+            stderr = np.maximum(seen, unseen_error(totals.mass, self._spread(value, variances)))
         if name not in ("inner", "covariance"):
             stderr[self._are_same()] = 0.0
         if self._question.is_symmetric:
@@ -185,6 +160,22 @@ class Gram:
         return Result(
             value, np.minimum(stderr, 1.0) if name == "correlation" else stderr, False, "montecarlo"
         )
+
+    def _value(self, totals: Totals) -> tuple[np.ndarray, list[np.ndarray], np.ndarray]:
+        """The statistic, its gradient in `_averages`, and the variances if it needs them."""
+        name, value = self._question.name, totals.products / totals.mass
+        if name in ("covariance", "correlation"):
+            means = totals.sums / totals.mass
+            value = value - np.einsum("io,jo->ij", means[self._rows], means[self._columns])
+        if name != "correlation":
+            return value, [np.ones(())], np.zeros(())
+        variances = totals.squares / totals.mass - (means**2).sum(axis=1)
+        variances = np.diag(value) if self._question.is_symmetric else variances
+        first, second = variances[self._rows, None], variances[None, self._columns]
+        value = correlate(value, first, second)
+        with np.errstate(all="ignore"):
+            gradient = [1 / np.sqrt(first * second), -value / (2 * first), -value / (2 * second)]
+        return value, gradient, variances
 
     def _are_same(self) -> np.ndarray:
         problem, numbers = self._question.problem, dict[Any, int]()
