@@ -95,7 +95,8 @@ def test_a_missing_extra_names_the_command_that_installs_it(run):
 def test_a_scheduler_gets_the_work(run):
     from distributed import LocalCluster
 
-    line = "pairwise forest.json --json --method montecarlo --samples 1e6"  # small work stays here
+    # Less work, or only two trees, would stay in this process.
+    line = "pairwise a.json b.json flat.json --json --method montecarlo --samples 1e6"
     options = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(threads_per_worker=2, **options) as cluster:
         record = run(f"{line} --scheduler {cluster.scheduler_address}").record
