@@ -45,7 +45,7 @@ def sketch_of(table: np.ndarray, points: np.ndarray | None, tolerance: float) ->
     table, points = np.ascontiguousarray(table), np.ascontiguousarray(points)
     slacks = np.empty((len(table), len(points)))
     error, gap = sketch_kernels.survey(table, points, tolerance, slacks, np.zeros(points.shape[1]))
-    tight = slacks.T <= tolerance
+    tight = tolerance >= slacks.T
     if not error < 10 * tolerance or tight.sum(axis=1).min() < points.shape[1]:
         return None
     return Sketch(table, points, slacks.T, tight, error, gap)
