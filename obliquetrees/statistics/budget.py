@@ -6,7 +6,7 @@ import math
 
 from obliquetrees.errors import InputError, TooLargeError
 
-AUTO_WORK = 10**10
+AUTO_WORK = 8 * 10**9
 MAX_WORKING_BYTES = 2**30  # the vertices that one thread holds
 MAX_TOTAL_WORKING_BYTES = 2**32  # fewer threads run rather than pass this
 MAX_CELL_BYTES = 2**30  # the finished cells of one set of trees

@@ -16,6 +16,7 @@ from obliquetrees.statistics.sums import Sum
 from obliquetrees.trees.evaluation import RunningSum
 from obliquetrees.trees.tree import Tree
 
+NO_MASS = "the domain's constraints leave it no mass under this measure"
 _FLOATS_AT_ONCE = 2**20
 
 Job = tuple[int, ...]
@@ -58,7 +59,7 @@ def sloped_features(trees: Sequence[Tree]) -> np.ndarray:
 
 def conditional(masses: np.ndarray, total: float) -> np.ndarray:
     if not total > 0:
-        raise DomainError("the domain's constraints leave it no mass under this measure")
+        raise DomainError(NO_MASS)
     return masses / total
 
 

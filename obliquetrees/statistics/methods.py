@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import traceback
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from obliquetrees.errors import InputError, TooLargeError
 from obliquetrees.geometry.domain import Domain
-from obliquetrees.statistics.budget import AUTO_WORK, NotExactError
+from obliquetrees.statistics.budget import AUTO_WORK, USE_SAMPLING, NotExactError
 from obliquetrees.statistics.measures import Empirical, Independent, Sampled, Uniform
 from obliquetrees.statistics.options import Options
 from obliquetrees.statistics.questions import Question
@@ -36,9 +37,13 @@ def by_best_method(
         return from_points()
     try:
         return from_cells(_cell_source(problem, options))
-    except (TooLargeError, NotExactError):
+    except (TooLargeError, NotExactError) as error:
+        traceback.clear_frames(error.__traceback__)  # they hold the vertices, in a cycle
         if options.method != "auto":
             raise
+    except MemoryError:
+        if options.method != "auto":
+            raise TooLargeError(f"the exact method ran out of memory. {USE_SAMPLING}") from None
     return from_points()
 
 

@@ -70,11 +70,16 @@ class Problem(NamedTuple):
         return any(tree.leaf_arrays.functions for tree in self.trees)
 
     def difference(self) -> Problem:
-        """The first model minus the second, without the trees that cancel."""
+        """The first model minus the second."""
         merged = self.sums[0].minus(self.sums[1])
-        trees = [self.trees[member] for member in merged.members]
-        renumbered = merged._replace(members=tuple(range(len(trees))))
-        return Problem(self.domain, trees, [renumbered], self.outputs[:1], self.unit)
+        return self._replace(sums=[merged], outputs=self.outputs[:1]).without_unused_trees()
+
+    def without_unused_trees(self) -> Problem:
+        """A tree that has cancelled should neither cost work nor rule out a method."""
+        used = sorted({member for one in self.sums for member in one.members})
+        numbers = {member: number for number, member in enumerate(used)}
+        sums = [one._replace(members=tuple(numbers[m] for m in one.members)) for one in self.sums]
+        return self._replace(trees=[self.trees[member] for member in used], sums=sums)
 
 
 def gather(models: Sequence[Model]) -> Problem:
@@ -96,7 +101,7 @@ def gather(models: Sequence[Model]) -> Problem:
         for own, weights, intercept in (model.terms() for model in models)
     ]
     problem = Problem(models[0].domain, trees, sums, [model.outputs for model in models], 1.0)
-    return _in_safe_range(problem)
+    return _in_safe_range(problem).without_unused_trees()
 
 
 def _are_equal(one: Tree, other: Tree) -> bool:

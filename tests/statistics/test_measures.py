@@ -60,6 +60,15 @@ def test_affine_leaves(method):
     assert_estimates(obt.inner(ramp, obt.Tree(square, obt.Leaf(0, [0, 1])), method=method), 1 / 24)
 
 
+@pytest.mark.parametrize("method", METHODS)
+def test_a_flat_domain_has_no_mass(method):
+    tree = obt.restrict(
+        stump(unit_cube(2), [1, 1], 1), obt.Polytope([[1, 0], [-1, 0]], [0.5, -0.5])
+    )
+    with pytest.raises(obt.DomainError, match="no mass"):
+        obt.mean(tree, method=method)
+
+
 def test_function_leaves_are_sampled():
     root = obt.Split(obt.Hyperplane([1], 0.5), obt.Leaf(0), obt.Leaf(lambda X: X[:, 0] ** 2))
     tree = obt.Tree(unit_cube(1), root)
@@ -167,6 +176,7 @@ def test_independent_samples_oblique_trees():
     )
     assert obt.mean(tree, measure).method == "montecarlo"
     assert_estimates(obt.mean(tree, measure), stats.norm.sf(2**-0.5))
+    assert obt.mean(tree - tree + 1, measure, method="exact") == 1
     with pytest.raises(obt.InputError, match=r"axis-aligned.*montecarlo"):
         obt.mean(tree, measure, method="exact")
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -31,9 +31,9 @@ _VOLUME_CHECK = 1e-10
 _JOB_WORK = 100_000  # what Python spends on each job
 _NODE_WORK = 300  # the least that a walk spends on each node
 _FACE_WORK = 25
-_SAMPLED_JOBS, _PROBES = 12, 48
+_SAMPLED_JOBS, _DENSEST_JOBS, _PROBES = 12, 4, 48
 _OVERRUN = 1.5
-_PROBE_SHARE = 0.04  # of the budget
+_PROBE_SHARE, _PATH_SHARE = 0.04, 0.1  # of the budget: for more paths, and for any one
 
 
 class Cut(CellSource):
@@ -111,27 +111,44 @@ class Cut(CellSource):
             return
         rng = np.random.default_rng(0) if len(jobs) > _SAMPLED_JOBS else None
         chosen = rng.choice(len(jobs), _SAMPLED_JOBS, replace=False) if rng else range(len(jobs))
-        sample = [tuple(sorted(set(map(int, jobs[index])))) for index in chosen]
+        sample = [_as_job(jobs[index]) for index in chosen]
         nodes = sum(self.trees[member].n_nodes for job in sample for member in job)
         work, repeats = float(len(jobs) * _JOB_WORK), len(jobs) / len(sample)
         limits.check_work(work + repeats * nodes * _NODE_WORK, self.budget)
-        for job in filter(None, sample):
-            try:
-                work += repeats * self._work_of(
-                    job, twins, len(sample), (self.budget - work) / repeats
-                )
-            except PrecisionLostError:
-                continue
+        for job in sample:
+            work += repeats * self._work_of(job, twins, len(sample), (self.budget - work) / repeats)
             limits.check_work(work, self.budget)
+        if rng:  # one region that cannot fit ends it all, so look where that is likeliest
+            for job in self._densest(jobs):
+                self._work_of(job, twins, _DENSEST_JOBS, self.budget)
+
+    def _densest(self, jobs: Sequence[Job] | np.ndarray) -> list[Job]:
+        reach = np.array([len(np.unique(tree.node_arrays.features)) for tree in self.trees])
+        scores = (
+            reach[jobs].sum(axis=1)
+            if isinstance(jobs, np.ndarray)
+            else [reach[list(job)].sum() for job in jobs]
+        )
+        return [
+            _as_job(jobs[index]) for index in np.argsort(scores, kind="stable")[-_DENSEST_JOBS:]
+        ]
 
     def _work_of(self, job: Job, twins: bool, n_sampled: int, room: float) -> float:
-        piece = self._start(job, twins)
-        while not piece.is_done and piece.work < QUANTUM and piece.is_quick:
-            piece.advance()
-        self._started[job, twins] = piece
-        if piece.is_done:
-            return piece.work
-        forecasts = run_interruptibly(lambda: self._probe(job, twins, n_sampled, room), self.cancel)
+        """About the work of one job. Probing may take longer if that is close to `room`."""
+        if not job:
+            return 0.0
+        piece = self._started[job, twins] = self._start(job, twins)
+        try:
+            while not piece.is_done and piece.work < QUANTUM and piece.is_quick:
+                piece.advance()
+            if piece.is_done:
+                return piece.work
+            forecasts = run_interruptibly(
+                lambda: self._probe(job, twins, n_sampled, room), self.cancel
+            )
+        except PrecisionLostError:  # `cells` will meet it again, and deal with it
+            del self._started[job, twins]
+            return 0.0
         work, cell_bytes, _, _ = np.mean(forecasts, axis=0)
         limits.check_bytes(cell_bytes, 2 * limits.MAX_CELL_BYTES, "the cells")
         peak = max(forecast.arena_bytes for forecast in forecasts)
@@ -142,8 +159,8 @@ class Cut(CellSource):
         rng, forecasts = np.random.default_rng(job), list[Forecast]()
         allowed = _PROBE_SHARE * min(self.budget, limits.AUTO_WORK) / n_sampled
         while len(forecasts) < max(4, _PROBES // n_sampled):
-            forecasts.append(probe(self._start(job, twins), rng, self.budget / 5))
-            limits.check_work(forecasts[-1].cost, self.budget / 5)
+            forecasts.append(probe(self._start(job, twins), rng, _PATH_SHARE * self.budget))
+            limits.check_work(forecasts[-1].cost, _PATH_SHARE * self.budget)
             mean, spent = np.mean([f.work for f in forecasts]), sum(f.cost for f in forecasts)
             # A few paths settle it when the answer is far from the limit, and cost less than it.
             is_clear = len(forecasts) >= 4 and not room / 20 < mean < 20 * room
@@ -155,3 +172,7 @@ class Cut(CellSource):
         state = {**super().__getstate__(), "_started": {}}
         state.pop("layout", None)  # each worker rebuilds it from the trees
         return state
+
+
+def _as_job(members: Iterable[Any]) -> Job:
+    return tuple(sorted(set(map(int, members))))

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from obliquetrees.errors import DomainError, InputError
-from obliquetrees.statistics.cells import sloped_features
+from obliquetrees.statistics.cells import NO_MASS, sloped_features
 from obliquetrees.statistics.integrators.draw_kernels import fill_uniform
 from obliquetrees.statistics.marginals import Marginal
 from obliquetrees.statistics.measures import Empirical, Independent, Sampled, Uniform
@@ -108,7 +108,10 @@ class Points:
     def _sample_region(self) -> Callable[[int, int], np.ndarray]:
         from obliquetrees.trees.regions import region_of
 
-        return region_of(self.domain, []).sample
+        region = region_of(self.domain, [])
+        if region.dimension() < self.domain.n_features - len(self.domain.levels):
+            raise DomainError(NO_MASS)
+        return region.sample
 
     @cached_property
     def _acceptance(self) -> float:
