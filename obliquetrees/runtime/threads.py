@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from numbers import Integral
 from typing import TypeVar
@@ -41,7 +41,7 @@ def map_in_order(
     items: Sequence[Item],
     n_jobs: int | None = None,
     cancel: Callable[[], None] | None = None,
-) -> Iterator[Result]:
+) -> Generator[Result, None, None]:
     """Yield `function(item)` in order, with only a few results alive at once.
 
     Ctrl-C waits for the running items, so they must be short, or end when `cancel` is called.

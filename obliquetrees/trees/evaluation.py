@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from contextlib import closing
+from itertools import product
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from obliquetrees.errors import DomainError, InputError
+from obliquetrees.runtime.threads import map_in_order, thread_count
 from obliquetrees.trees.leaf_functions import leaf_outputs
 from obliquetrees.trees.routing_kernels import add_slopes, add_values, route
 
 if TYPE_CHECKING:
+    from obliquetrees.trees.model import Terms
     from obliquetrees.trees.tree import Tree
+
+_TREES_AT_ONCE = 16
 
 
 class Batch(NamedTuple):
@@ -61,6 +66,10 @@ class RunningSum:
             row = np.array(value, dtype=float, ndmin=2)
             self._add_rows(weight, row, np.zeros(self.high.shape[1], np.uint32))
 
+    def add_sum(self, other: RunningSum) -> None:
+        self._add_rows(1.0, other.high.T)
+        self.low += other.low
+
     def add_tree(self, tree: Tree, weight: float, reached: np.ndarray, columns: np.ndarray) -> None:
         values, slopes, _, functions = tree.leaf_arrays
         if slopes is not None and np.isnan(columns).any():
@@ -73,7 +82,7 @@ class RunningSum:
             self._add_functions(tree, weight, reached, columns)
 
     def _add_rows(self, weight: float, rows: np.ndarray, chosen: np.ndarray | None = None) -> None:
-        rows = np.ascontiguousarray(rows)
+        rows = np.ascontiguousarray(rows).view()
         rows.flags.writeable = False  # the same type as a tree's values, so it compiles once
         chosen = np.arange(len(rows), dtype=np.uint32) if chosen is None else chosen
         add_values(self.high, self.low, weight, rows, chosen)
@@ -113,11 +122,32 @@ class RunningSum:
         return total
 
 
-def weighted_sum(
-    terms: Iterable[tuple[Tree, float]], intercept: np.ndarray, batch: Batch
-) -> RunningSum:
-    result = RunningSum(len(intercept), batch.size)
-    result.add_constant(intercept)
-    for tree, weight in terms:
-        result.add_tree(tree, weight, reached_leaves(tree, batch), batch.columns)
+def predictions(terms: Terms, points: np.ndarray, n_jobs: int | None) -> np.ndarray:
+    """The values as (points, outputs). Threads share the trees, so each reads fewer nodes."""
+    trees, weights, intercept = terms
+    groups = range(0, len(trees), _TREES_AT_ONCE)
+    threads = 1 if any(tree.leaf_arrays.functions for tree in trees) else thread_count(n_jobs)
+    # Equal batches, and enough of them for every thread.
+    count = max(-(-len(points) // batch_size(points.shape[1], len(intercept))), 1)
+    count = max(count, min(-(-threads // len(groups)), len(points) // 2048))
+    size = max(-(-len(points) // count), 1)
+
+    def add_group(task: tuple[int, int]) -> RunningSum:
+        batch, chosen = Batch.of(points[task[0] :][:size]), slice(task[1], task[1] + _TREES_AT_ONCE)
+        running = RunningSum(len(intercept), batch.size)
+        for tree, weight in zip(trees[chosen], weights[chosen], strict=True):
+            running.add_tree(tree, weight, reached_leaves(tree, batch), batch.columns)
+        return running
+
+    result, firsts = np.empty((len(points), len(intercept))), range(0, len(points), size)
+    parts = map_in_order(
+        add_group, list(product(firsts, groups)), threads if len(points) > 512 else 1
+    )
+    with closing(parts):
+        for first in firsts:
+            running = next(parts)
+            for _ in groups[1:]:
+                running.add_sum(next(parts))
+            running.add_constant(intercept)
+            result[first : first + size] = running.total().T
     return result

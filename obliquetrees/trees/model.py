@@ -11,14 +11,11 @@ import numpy as np
 from obliquetrees.errors import InputError, OutputError, warn
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.runtime.checks import finite_array, finite_number
-from obliquetrees.runtime.threads import map_in_order, thread_count
 from obliquetrees.trees.outputs import Outputs, checked_outputs, class_indices
 
 if TYPE_CHECKING:
     from obliquetrees.trees.forest import Forest
     from obliquetrees.trees.tree import Tree
-
-_VISITS_PER_BATCH = 2**22  # trees times points; keeps Ctrl-C quick on large forests
 
 
 class Terms(NamedTuple):
@@ -72,23 +69,11 @@ class Model(ABC):
 
         Data frame columns are matched by name.
         """
-        from obliquetrees.trees.evaluation import Batch, batch_size, weighted_sum
+        from obliquetrees.trees.evaluation import predictions
 
-        points = self.domain.encode(X)
-        trees, weights, intercept = self.terms()
-        check_points(self.domain, trees, points)
-        share = max(1024, -(-len(points) // thread_count(n_jobs)))
-        size = min(batch_size(self.domain.n_features, self.n_outputs), share)
-        size = min(size, max(256, _VISITS_PER_BATCH // len(trees)))
-        result = np.empty((len(points), self.n_outputs))
-
-        def fill(first: int) -> None:
-            batch, terms = Batch.of(points[first : first + size]), zip(trees, weights, strict=True)
-            result[first : first + size] = weighted_sum(terms, intercept, batch).total().T
-
-        calls_python = any(tree.leaf_arrays.functions for tree in trees)
-        list(map_in_order(fill, range(0, len(points), size), 1 if calls_python else n_jobs))
-        return result.reshape(len(points), *self.outputs.shape)
+        points, terms = self.domain.encode(X), self.terms()
+        check_points(self.domain, terms.trees, points)
+        return predictions(terms, points, n_jobs).reshape(len(points), *self.outputs.shape)
 
     def predict_class(self, X: Any) -> np.ndarray:
         """The label with the highest probability or score. Ties go to the first class."""

@@ -21,6 +21,19 @@ def test_operators_are_those_of_functions():
         assert forest.predict(X) == pytest.approx(want, abs=1e-14)
 
 
+def test_many_trees_and_rows_on_any_number_of_threads():
+    rng = np.random.default_rng(0)
+    trees, X = (
+        [random_tree(rng, unit_cube(2), 2, outputs=(2,)) for _ in range(40)],
+        rng.random((40_001, 2)),
+    )
+    one, many = (obt.Forest(trees, intercept=3).predict(X, n_jobs=n) for n in (1, 7))
+    assert np.array_equal(one, many)
+    assert np.allclose(
+        one, 3 + np.mean([tree.predict(X) for tree in trees], axis=0), rtol=1e-14, atol=0
+    )
+
+
 def test_a_forest_is_a_sequence_of_its_trees():
     a, b = stump(unit_cube(1), [1], 0.5), stump(unit_cube(1), [1], 0.25)
     forest = obt.Forest([a, b], [2, 3], intercept=1)
