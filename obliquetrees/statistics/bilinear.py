@@ -23,6 +23,7 @@ from obliquetrees.runtime.checks import zeros_within_limit
 from obliquetrees.statistics.budget import AUTO_WORK
 from obliquetrees.statistics.cells import Centre, find_centre, product_of
 from obliquetrees.statistics.integrators.source import CellSource, job_of
+from obliquetrees.statistics.labels import has_constant_leaves
 from obliquetrees.statistics.sums import Sum
 
 _TARGET = 1e-9
@@ -54,8 +55,8 @@ class Bilinear:
         """The centres of the parts, stacked."""
         reduce = partial(find_centre, width=self.width, outer=self.outer)
         found = self.source.map(reduce, [(job_of(part), part) for part in parts], minor=minor)
-        shapes = (self.width,), (self.width,), self._shape
-        return Centre(*(np.reshape([one[i] for one in found], (-1, *shapes[i])) for i in range(3)))
+        shapes = (self.width,), (self.width,), self._shape, ()
+        return Centre(*(np.reshape([one[i] for one in found], (-1, *shapes[i])) for i in range(4)))
 
     def mean(self, one: Sum) -> np.ndarray:
         self.source.plan_pairs(np.repeat(one.members, 2).reshape(-1, 2).astype(int))
@@ -93,6 +94,8 @@ class Bilinear:
     def _directly(self, first: Sum, second: Sum) -> np.ndarray | None:
         """Two trees need no centring, and so give an exact zero where one is due."""
         source, job = self.source, job_of(first, second)
+        if first is second and not all(has_constant_leaves(source.trees[member]) for member in job):
+            return None  # only a centre tells how much rounding the slopes add
         if first is second and first.is_difference:
             source.plan_pairs(np.array([job]), twins=True)
             return first.weights[0] ** 2 * source.squared_distances(np.array([job]), self.width)
@@ -144,9 +147,12 @@ class Bilinear:
                 # The errors of the entries are independent, but the rounding of their sum is not.
                 error = accuracy * (first.coefficients**2 * variances[first.parts]).sum()
                 error += np.finfo(float).eps * np.abs(terms).sum()
+                error += _root_doubt(first, centres) ** 2
                 size = value.trace() if self.outer else value
                 result.errors[index] = error if error > _TARGET * size else 0.0
                 value = value if self.outer else max(value, 0.0)
+            elif centred and centres.doubt.any():
+                result.errors[index] = _slope_error(first, second, centres, variances, accuracy)
             result.values[index] = value
         return result
 
@@ -193,6 +199,23 @@ class Bilinear:
         covariances[differ] -= product_of(one, other, self.outer)
         gram = self._gram(needed, covariances, len(listed))
         return self._assemble(pairs, splits, gram, centres, centred, self.source.accuracy)
+
+
+def _root_doubt(split: _Split, centres: Centre) -> float:
+    return (np.abs(split.coefficients) * np.sqrt(centres.doubt[split.parts])).sum()
+
+
+def _slope_error(
+    first: _Split, second: _Split, centres: Centre, variances: np.ndarray, accuracy: float
+) -> float:
+    """The rounding that slopes add to a covariance, if it is more than that of the masses."""
+    roots = np.array([_root_doubt(one, centres) for one in (first, second)])
+    spreads = np.sqrt(
+        [(one.coefficients**2 * variances[one.parts]).sum() for one in (first, second)]
+    )
+    noises = roots**2 / np.maximum(np.maximum(spreads, roots), 1e-300)
+    error = roots.prod() + (noises * spreads[::-1]).sum()
+    return error if error > accuracy * spreads.prod() else 0.0
 
 
 def _mean_of(split: _Split, centres: Centre) -> np.ndarray:

@@ -53,7 +53,8 @@ def _matrix(source: CellSource, question: Question) -> Result:
         pairs = np.vstack(
             [pairs, np.repeat(np.arange(len(question.problem.sums)), 2).reshape(-1, 2)]
         )
-    if all(one.is_one_tree for one in question.problem.sums) and not question.labeller:
+    is_plain = all(one.is_one_tree for one in question.problem.sums) and not question.labeller
+    if is_plain and all(map(has_constant_leaves, source.trees)):
         pairs = np.array([one.members[0] for one in question.problem.sums])[pairs]
         integrate = _of_trees
     else:
@@ -123,7 +124,7 @@ def _disagreement(
 ) -> float:
     assert labeller is not None
     total = 0.0
-    for part in cells.pieces(max(problem.outputs[model].width for model in pair), 0):
+    for part in cells.pieces(trees, max(problem.outputs[model].width for model in pair)):
         first, second = (
             labeller(
                 model,

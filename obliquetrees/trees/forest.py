@@ -21,7 +21,8 @@ class Forest(Model):
     """The function `intercept + sum(weight * tree)`. The default weights give the average.
 
     A forest among `trees` is replaced by its own trees. `a + b`, `a - b`, `2 * a` and `a + 1`
-    build forests, and combine nothing. A slice keeps the weights and the intercept.
+    build forests, and combine nothing. A slice, or a list of positions, gives a
+    forest with the same weights and intercept.
 
     >>> import obliquetrees as obt
     >>> line = obt.Domain([0], [1])
@@ -86,11 +87,12 @@ class Forest(Model):
     @overload
     def __getitem__(self, index: int) -> Tree: ...
     @overload
-    def __getitem__(self, index: slice) -> Forest: ...
-    def __getitem__(self, index: int | slice) -> Tree | Forest:
-        if isinstance(index, slice):
-            return Forest(self.trees[index], self.weights[index], self._intercept)
-        return self.trees[index]
+    def __getitem__(self, index: slice | list[int]) -> Forest: ...
+    def __getitem__(self, index: int | slice | list[int]) -> Tree | Forest:
+        chosen = np.arange(len(self))[index]
+        if not chosen.ndim:
+            return self.trees[chosen]
+        return Forest([self.trees[i] for i in chosen], self.weights[chosen], self._intercept)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Forest, (self.trees, self.weights, self._intercept)

@@ -83,5 +83,30 @@ class Split:
         self.rule, self.left, self.right = rule, left, right
         self.missing = None if missing is None else one_of(missing, "missing", ("left", "right"))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """As a flat list, because a deep chain would pass Python's limit on recursion."""
+        nodes: list[Split | Leaf] = [self]
+        numbers = {id(self): 0}
+        for node in nodes:
+            for child in (node.left, node.right) if isinstance(node, Split) else ():
+                if numbers.setdefault(id(child), len(nodes)) == len(nodes):
+                    nodes.append(child)
+        flat = [
+            (n.rule, n.missing, numbers[id(n.left)], numbers[id(n.right)])
+            if isinstance(n, Split)
+            else n
+            for n in nodes
+        ]
+        return _linked, (flat,)
+
     def __repr__(self) -> str:
         return f"Split({self.rule!r}, ...)"
+
+
+def _linked(flat: list[Any]) -> Split:
+    blank = Leaf(0.0)
+    nodes: list[Any] = [n if isinstance(n, Leaf) else Split(n[0], blank, blank, n[1]) for n in flat]
+    for node, entry in zip(nodes, flat, strict=True):
+        if isinstance(node, Split):
+            node.left, node.right = nodes[entry[2]], nodes[entry[3]]
+    return nodes[0]

@@ -65,6 +65,14 @@ def test_objects_pickle():
             assert (again.exact, again.method) == (False, "montecarlo")
 
 
+def test_a_deep_chain_of_nodes_pickles():
+    node = obt.Leaf(0)
+    for index in range(1, 5001):
+        node = obt.Split(obt.Hyperplane([1], index), node, obt.Leaf(index))
+    tree = obt.Tree(obt.Domain([0], [6000]), pickle.loads(pickle.dumps(node)))
+    assert list(tree.predict([0, 2.5, 6000])) == [0, 2, 5000]
+
+
 def test_only_the_first_call_says_that_it_compiles(tmp_path):
     program = "import obliquetrees as o; print(o.Hyperplane([3], 3).is_left([[1]]))"
     environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import obliquetrees as obt
@@ -102,8 +102,11 @@ def check(domain, first, second, method):
         (obt.inner(a, b, method=method), "inner", want["norm_a"] * want["norm_b"]),
         (obt.covariance(a, b, method=method), "covariance", spread),
     ]:
-        assert got.exact
-        assert got == pytest.approx(want[key], rel=1e-9, abs=1e-11 * scale + 1e-290), key
+        if got.exact:
+            assert got == pytest.approx(want[key], rel=1e-9, abs=1e-11 * scale + 1e-290), key
+        else:  # only slopes on thin cells may cost digits, and then the result says how many
+            assert a.leaf_arrays.slopes is not None or b.leaf_arrays.slopes is not None
+            assert abs(got - want[key]) <= 2 * got.stderr < 1e-12, key
 
 
 PLANES = [lattice_plane, plain_plane, through_corner, wide_range_plane]
@@ -118,6 +121,8 @@ def test_degenerate_planes(new_plane, method, seed, size):
 
 
 @pytest.mark.parametrize("method", ["exact", "cdd"])
+@example(seed=1529, size=2, affine=True, constrained=False)
+@example(seed=532, size=2, affine=True, constrained=True)
 @given(seed=seeds, size=st.integers(1, 3), affine=st.booleans(), constrained=st.booleans())
 def test_odd_boxes_levels_constraints_and_slopes(method, seed, size, affine, constrained):
     rng = np.random.default_rng(seed)
@@ -175,6 +180,21 @@ def test_volumes_that_do_not_add_up_are_redone_in_rationals(monkeypatch):
     monkeypatch.setattr(cut, "finish", spoiled)
     domain = unit_cube(3)
     check(domain, *grow_pair(np.random.default_rng(1), domain, plain_plane, 3), "exact")
+
+
+@pytest.mark.parametrize("method", ["exact", "cdd"])
+def test_a_tiny_variance_between_a_lower_and_a_higher_value(method):
+    bulk = ([1.0, 3.0], 1.1, obt.Leaf(0.1), ([3.0, 1.0], 2.2, obt.Leaf(0.1), obt.Leaf(0.1)))
+    edge = ([0.0, 1.0], 0.5, obt.Leaf(-1.0), obt.Leaf(1.0))
+    check(unit_cube(2), ([1.0, 0.0], 1e-100, edge, bulk), bulk, method)
+
+
+@pytest.mark.parametrize("method", ["exact", "cdd"])
+def test_slopes_that_vanish_on_a_sliver_give_an_error_bar(method):
+    hinges = [([1.0, 1.0], 1 + shift, obt.Leaf(0.0), obt.Leaf(-1.0, [1, 1])) for shift in (0, 1e-8)]
+    check(unit_cube(2), *hinges, method)
+    trees = [oracle.to_tree(unit_cube(2), hinge) for hinge in hinges]
+    assert not obt.pairwise(trees, method=method).exact
 
 
 def test_the_moduli_are_distinct_primes():

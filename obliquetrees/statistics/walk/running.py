@@ -107,7 +107,9 @@ class Piece:
         return Piece(self.layout, given, (*self.rank, -self._gifts))
 
     def release(self) -> None:
-        self.walk = self.walk._replace(arena=np.empty(0))
+        """Keep only the cells and the counters."""
+        unused = ("arena", "frames", "cursors", "masses", "moments")
+        self.walk = self.walk._replace(**dict.fromkeys(unused, np.empty(0)))
 
 
 def finish(
@@ -118,7 +120,7 @@ def finish(
         if threads > 1 and piece.work >= QUANTUM // 4:
             break
         piece.advance(QUANTUM if threads == 1 else QUANTUM // 4)
-        _check([piece], budget)
+        _check(piece.work, piece.n_bytes, budget)
         tick(piece.mass)
     pieces = [piece] if piece.is_done else _Crew(piece, threads, budget).run(tick)
     found = [part for one in sorted(pieces, key=lambda one: one.rank) for part in one.found]
@@ -126,9 +128,9 @@ def finish(
     return joined, sum(one.work for one in pieces)
 
 
-def _check(pieces: list[Piece], budget: float) -> None:
-    check_work(sum(piece.work for piece in pieces), budget)
-    check_bytes(sum(piece.n_bytes for piece in pieces), MAX_CELL_BYTES, "the cells")
+def _check(work: int, n_bytes: int, budget: float) -> None:
+    check_work(work, budget)
+    check_bytes(n_bytes, MAX_CELL_BYTES, "the cells")
 
 
 class _Crew:
@@ -137,6 +139,7 @@ class _Crew:
     def __init__(self, piece: Piece, threads: int, budget: float) -> None:
         self._threads, self._budget = threads, budget
         self._pieces, self._unfinished = [piece], 1
+        self._work, self._n_bytes = piece.work, piece.n_bytes
         self._lock, self._ended = threading.Lock(), threading.Event()
         self._error: BaseException | None = None
         self._waiting: queue.SimpleQueue[Piece | None] = queue.SimpleQueue()
@@ -174,8 +177,12 @@ class _Crew:
             if shares:
                 self._pieces.append(given := piece.give_away())
                 self._waiting.put(given)
+            work, n_bytes = piece.work, piece.n_bytes
             piece.advance()
-            _check(self._pieces, self._budget)
+            with self._lock:
+                self._work += piece.work - work
+                self._n_bytes += piece.n_bytes - n_bytes
+            _check(self._work, self._n_bytes, self._budget)
         piece.release()
         with self._lock:
             self._unfinished -= 1
