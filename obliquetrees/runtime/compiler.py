@@ -129,7 +129,7 @@ def _cache_in_temporary_folder(function: Callable[..., Any]) -> _Cache:
 
 
 class _Notice(event.Listener):
-    """Explains the pause, once in a process."""
+    """Explains the pause, once in a process. Numba calls it under its compiler lock."""
 
     given = False
 

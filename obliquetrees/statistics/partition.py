@@ -13,7 +13,7 @@ from obliquetrees.runtime.progress import Progress
 from obliquetrees.statistics.cells import Cells, cell_values
 from obliquetrees.statistics.integrators.draws import Points, Span
 from obliquetrees.statistics.integrators.evaluating import ranges, square_spread, unseen_error
-from obliquetrees.statistics.integrators.sampling import run
+from obliquetrees.statistics.integrators.sampling import Goal, run
 from obliquetrees.statistics.integrators.source import CellSource
 from obliquetrees.statistics.measures import Measure
 from obliquetrees.statistics.methods import by_best_method, with_total_mass
@@ -148,7 +148,12 @@ def _from_points(
     problem: Problem, options: Options
 ) -> tuple[np.ndarray, np.ndarray, Result, Result]:
     points = Points(problem, options)
-    run(counts := _Counts(problem, points), points, options, takes_root=True)
+    run(
+        counts := _Counts(problem, points),
+        points,
+        options,
+        Goal.of(points, options, takes_root=True),
+    )
     keys, totals = counts.merged()
     masses, squares, fourths = totals.T[:_VALUES]
     return (

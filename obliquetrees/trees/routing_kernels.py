@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from obliquetrees.geometry.arithmetic import EPSILON, add_product, is_at_most
-from obliquetrees.runtime.compiler import kernel, lean_kernel, routine
+from obliquetrees.runtime.compiler import inlined, kernel, lean_kernel, routine
 from obliquetrees.trees.arrays import (
     CATEGORY,
     LEAF,
@@ -23,6 +23,7 @@ from obliquetrees.trees.arrays import (
 )
 
 LEFT, RIGHT, UNDECIDED = 0, 1, 2
+_TILE = 2048  # points that go down a small tree together, and so stay in the cache
 
 
 @routine
@@ -49,6 +50,13 @@ def side_of(nodes: NodeArrays, node: int, values: np.ndarray, scratch: np.ndarra
     return LEFT if nodes.weights[first] == values[0] else RIGHT
 
 
+@inlined
+def _term(nodes: NodeArrays, columns: np.ndarray, term: int, end: int) -> tuple[float, np.ndarray]:
+    """A weight and its feature's values. Past the end, the weight is zero."""
+    last = min(term, end - 1)
+    return nodes.weights[last] * (term < end), columns[nodes.features[last]]
+
+
 @routine
 def _plane_excess(
     nodes: NodeArrays,
@@ -67,15 +75,21 @@ def _plane_excess(
         if abs(weight) == 1.0:
             return -1.0  # the sign of a single subtraction is always right
     else:
-        for index in range(len(points)):
+        for index in range(0 if end > first else len(points)):
             excess[index] = -threshold
-        for term in range(first, end, 2):
-            other = min(term + 1, end - 1)
-            column, other_column = columns[nodes.features[term]], columns[nodes.features[other]]
-            weight, other_weight = nodes.weights[term], nodes.weights[other] * (other > term)
+        for term in range(first, end, 4):  # four terms a pass, to store the sums less often
+            (a, at_a), (b, at_b) = (
+                _term(nodes, columns, term, end),
+                _term(nodes, columns, term + 1, end),
+            )
+            (c, at_c), (d, at_d) = (
+                _term(nodes, columns, term + 2, end),
+                _term(nodes, columns, term + 3, end),
+            )
             for index in range(len(points)):
-                point = points[index]
-                excess[index] += weight * column[point] + other_weight * other_column[point]
+                point, before = points[index], -threshold if term == first else excess[index]
+                pairs = a * at_a[point] + b * at_b[point], c * at_c[point] + d * at_d[point]
+                excess[index] = before + (pairs[0] + pairs[1])
     size = abs(threshold)
     for term in range(first, end):
         size += abs(nodes.weights[term]) * magnitudes[nodes.features[term]]
@@ -100,8 +114,10 @@ def route(
         order[point] = point
     values, scratch = np.empty(len(columns) + 1), np.empty(2 * len(columns) + 1)
     waiting = np.empty((count + 1, 3), np.int64)  # node, first point, end; never an empty range
-    waiting[0, 0], waiting[0, 1], waiting[0, 2] = 0, 0, count
-    depth = 1
+    tile, depth = max(_TILE, 32 * len(nodes.kind)), 0
+    for first in range(0, count, tile):
+        waiting[depth, 0], waiting[depth, 1], waiting[depth, 2] = 0, first, min(first + tile, count)
+        depth += 1
     while depth:
         depth -= 1
         node, first, end = waiting[depth, 0], waiting[depth, 1], waiting[depth, 2]

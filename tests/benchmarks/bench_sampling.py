@@ -36,6 +36,13 @@ def numpy_sampling(first, second):
     return np.mean(squares), np.std(squares) / POINTS**0.5
 
 
+def coverage(name, samples):
+    a, b, expected = load_case(name)
+    sample = partial(obt.distance, a, b, True, method="montecarlo", samples=samples)
+    results = (sample(seed=seed) for seed in range(200))
+    return sum(abs(got - expected["squared_distance"]) <= 2 * got.stderr for got in results)
+
+
 def run():
     rng = np.random.default_rng(0)
     a, b = (random_tree(rng, unit_cube(100), 4) for _ in "ab")
@@ -54,11 +61,6 @@ def run():
         ratio = baseline / fast * (stderr / got.stderr) ** 2
         row(name, duration(baseline), duration(slow), duration(fast), f"{ratio:.1f}x")
 
-    header("case, 10,000 points", "truth within two standard errors, of 200 seeds")
+    header("truth within two standard errors, of 200 seeds", "10,000 points", "524,288 points")
     for name in ("slab-40d", "dense-5d", "iris-ydf-vs-obliquetree"):
-        a, b, expected = load_case(name)
-        results = [
-            obt.distance(a, b, True, method="montecarlo", samples=10_000, seed=seed)
-            for seed in range(200)
-        ]
-        row(name, sum(abs(got - expected["squared_distance"]) <= 2 * got.stderr for got in results))
+        row(name, coverage(name, 10_000), coverage(name, 2**19))

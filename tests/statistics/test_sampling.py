@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -12,8 +14,8 @@ TRUTHS = {
 }
 
 
-def hits(estimate, truth):
-    results = [estimate(method="montecarlo", samples=4000, seed=seed) for seed in range(200)]
+def hits(estimate, truth, samples=4000):
+    results = [estimate(method="montecarlo", samples=samples, seed=seed) for seed in range(200)]
     return sum(abs(result - truth) <= 2 * result.stderr for result in results)
 
 
@@ -26,6 +28,17 @@ def test_two_standard_errors_cover_the_truth(name, metric):
     a, b, expected = load_case(name)
     truth = TRUTHS[metric](expected)
     assert 180 <= hits(lambda **options: getattr(obt, metric)(a, b, **options), truth) <= 198
+
+
+@pytest.mark.parametrize(
+    ("name", "metric"), [("dense-2d", "distance"), ("diabetes-ydf", "correlation")]
+)
+def test_sobol_points_have_smaller_errors_that_still_cover(name, metric):
+    a, b, expected = load_case(name)
+    estimate = partial(getattr(obt, metric), a, b)
+    assert 180 <= hits(estimate, TRUTHS[metric](expected), samples=2**19) <= 198
+    plain, even = (estimate(method="montecarlo", samples=count) for count in (2**19 - 1, 2**19))
+    assert even.stderr < 0.8 * plain.stderr
 
 
 @pytest.mark.parametrize("metric", ["distance", "correlation"])
@@ -58,6 +71,12 @@ def test_rtol_is_reached_and_not_far_passed(rtol):
     a, b, _ = load_case("slab-40d")
     for got in (obt.distance(a, b, rtol=rtol), obt.pairwise([a, b], rtol=rtol)[0, 1]):
         assert rtol / 2.5 < got.stderr / got <= rtol
+
+
+def test_rtol_goes_on_with_sobol_points():
+    a, b, expected = load_case("dense-5d")
+    got = obt.distance(a, b, method="montecarlo", rtol=2e-4)
+    assert abs(got - expected["squared_distance"] ** 0.5) < 4 * got.stderr <= 8e-4 * got
 
 
 def test_rtol_that_is_out_of_reach_warns():

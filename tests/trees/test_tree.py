@@ -32,6 +32,16 @@ def test_each_point_takes_the_value_of_the_leaf_that_holds_it(seed, count):
     assert tree.predict(X) == pytest.approx(want, abs=1e-14)
 
 
+@pytest.mark.parametrize("terms", range(10))
+def test_planes_of_any_number_of_terms(terms):
+    normal, X = (
+        np.arange(1.0, 10) * (np.arange(9) < terms),
+        np.random.default_rng(0).random((5000, 9)),
+    )
+    for offset in (-0.25, normal.sum() / 2):
+        assert np.array_equal(stump(unit_cube(9), normal, offset).predict(X), X @ normal > offset)
+
+
 def test_a_deep_chain_predicts_and_prints():
     tree = chain(unit_cube(1), [1], np.arange(1, 5001) / 5000)
     assert list(tree.predict([0, 0.5, 2])) == [0, 2499, 5000]

@@ -1,7 +1,7 @@
 """The estimator of a statistic of one or two models.
 
 Each statistic is a smooth function of the averages of a few terms, so its standard error follows
-from their covariance (the delta method).
+from their covariance (the delta method). With Sobol points, each net counts as one observation.
 """
 
 from __future__ import annotations
@@ -65,7 +65,13 @@ class Averages:
             return Totals(
                 mass, means, np.einsum("ip,jp->ij", first**2, second**2) - mass * means**2, sums
             )
-        terms = self._terms(first, second)
+        terms, group = self._terms(first, second), self._points.group_size
+        if group > 1:
+            terms, mass, sums = (
+                terms.reshape(len(terms), -1, group).mean(axis=2),
+                mass / group,
+                sums / group,
+            )
         means = weighted(terms).sum(axis=1) / mass
         terms = terms - means[:, None]
         scatter = np.einsum(
@@ -110,7 +116,7 @@ class Averages:
         else:
             scatter, spread = scatter.reshape(np.shape(value)), self._spread()
         seen = np.sqrt(np.maximum(scatter, 0.0) / (count * (count - 1)))
-        stderr = np.maximum(seen, unseen_error(count, spread))
+        stderr = np.maximum(seen, unseen_error(count * self._points.group_size, spread))
         return Result(
             value, np.minimum(stderr, 1.0) if name == "correlation" else stderr, False, "montecarlo"
         )

@@ -2,16 +2,32 @@
 
 Number i of a stream is SplitMix64's output for that position, so any batch can be drawn by itself,
 on any thread or machine.
+
+A *net* is a block of Sobol points. Each copy of it gets its own nested scramble, by the hashing of
+Laine and Karras: on reversed digits, a hash in which each bit depends only on the lower ones. Every
+point is then uniform, the copies are independent, and each stays evenly spread.
 """
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from numba import types
 
 from obliquetrees.geometry.cells.layout import scramble
-from obliquetrees.runtime.compiler import lean_kernel
+from obliquetrees.runtime.compiler import intrinsic, lean_kernel
 
 _STEP = np.uint64(0x9E3779B97F4A7C15)
+_EVEN = np.uint64(0xBF58476D1CE4E5BA), np.uint64(0x94D049BB133111EE), np.uint64(0xD6E8FEB86659FD92)
+
+
+@intrinsic
+def _reversed_bits(typing_context: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitreverse(arguments[0])
+
+    return types.uint64(types.uint64), generate
 
 
 @lean_kernel
@@ -30,3 +46,32 @@ def fill_uniform(
         for point in range(len(row)):
             bits = np.int64(scramble(state + np.uint64(point) * _STEP) >> np.uint64(12))
             row[point] = start + width * ((bits + 0.5) * 2.0**-52)
+
+
+@lean_kernel
+def fill_nets(
+    columns: np.ndarray,
+    features: np.ndarray,
+    keys: np.ndarray,
+    first: int,
+    lower: np.ndarray,
+    widths: np.ndarray,
+    net: np.ndarray,
+) -> None:
+    """Like `fill_uniform`, with copies of `net`: a row for each feature, digits reversed."""
+    size = net.shape[1]
+    for axis, feature in enumerate(features):
+        start, width = lower[feature], widths[feature]
+        for offset in range(0, columns.shape[1], size):
+            row, state = (
+                columns[feature, offset : offset + size],
+                keys[feature] + np.uint64(first + offset) * _STEP,
+            )
+            shift, factor = scramble(state), scramble(state + _STEP) | np.uint64(1)
+            for point in range(size):
+                bits = np.uint64(net[axis, point])
+                bits = ((bits ^ bits * _EVEN[0]) + shift) * factor
+                bits ^= bits * _EVEN[1]
+                bits ^= bits * _EVEN[2]
+                digits = np.int64(_reversed_bits(bits) >> np.uint64(12))
+                row[point] = start + width * ((digits + 0.5) * 2.0**-52)

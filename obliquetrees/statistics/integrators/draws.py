@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from obliquetrees.errors import DomainError, InputError
 from obliquetrees.statistics.cells import NO_MASS, sloped_features
-from obliquetrees.statistics.integrators.draw_kernels import fill_uniform
+from obliquetrees.statistics.integrators.draw_kernels import fill_nets, fill_uniform
 from obliquetrees.statistics.marginals import Marginal
 from obliquetrees.statistics.measures import Empirical, Independent, Sampled, Uniform
 from obliquetrees.statistics.options import Options
@@ -23,6 +23,9 @@ _DEFAULT_WORK, _MOST_WORK = 2 * 10**9, 2 * 10**10
 _FEWEST_POINTS, _DEFAULT_POINTS = 2**14, 2**20
 _WALK_BELOW, _HOPELESS_BELOW = 2e-3, 2e-4  # shares of points that meet the constraints
 _RETRY_STRIDE = 2**40  # where in a stream the next round of rejection starts
+
+_NET_BITS, _NET_FEATURES = 14, 30  # in more features, Sobol points gain nothing
+NET_SIZE = 2**_NET_BITS
 
 Span = tuple[int, int]
 """The number of a batch's first point, and how many it has."""
@@ -37,7 +40,7 @@ class Points:
         self.is_exact = isinstance(self._measure, Empirical) and options.method != "montecarlo"
         # A user's function need not be safe on threads.
         self.is_serial = problem.has_functions or isinstance(self._measure, Sampled)
-        size = self.domain.n_features
+        size, self.group_size = self.domain.n_features, 1
         if isinstance(self._measure, Empirical):
             self._rows, self._masses = self._measure.support(self.domain)
             check_points(self.domain, self._trees, self._rows)
@@ -58,6 +61,19 @@ class Points:
         self.batch_size = max(
             16, min(batch_size(size, width), max(256, int(_BATCH_WORK / self.work)))
         )
+
+    @property
+    def allows_nets(self) -> bool:
+        is_product = isinstance(self._measure, (Uniform, Independent))
+        fits = 0 < len(self._features) <= _NET_FEATURES and self.batch_size >= NET_SIZE
+        return is_product and fits and not self.is_serial and not len(self.domain.constraints[1])
+
+    def use_nets(self) -> None:
+        """From now on, draw scrambled Sobol points. Only whole nets are independent."""
+        self.group_size = NET_SIZE
+        # Each call into a kernel hands over the GIL, so cheap points need long batches.
+        is_cheap = 4 * NET_SIZE * self.work < _BATCH_WORK / 10 and self.domain.n_features <= 32
+        self.batch_size = NET_SIZE * (4 if is_cheap else 1)
 
     @property
     def default_count(self) -> int:
@@ -82,7 +98,7 @@ class Points:
         """A few points of equal mass that stand for the measure."""
         count = min(self.batch_size, 2048)
         if not self.is_exact:
-            return self.batch((0, count))
+            return self.batch((0, max(count, self.group_size)))
         chosen = np.searchsorted(self._cumulative, (np.arange(count) + 0.5) / count)
         return Batch.of(self._rows[chosen])
 
@@ -152,7 +168,11 @@ class Points:
         lower[list(domain.levels)], widths[list(domain.levels)] = 0.0, 1.0
         is_full = len(self._features) == domain.n_features
         columns = (np.empty if is_full else np.zeros)((domain.n_features, count))
-        fill_uniform(columns, self._features, self._keys, first, lower, widths)
+        stream = columns, self._features, self._keys, first, lower, widths
+        if self.group_size == 1:
+            fill_uniform(*stream)
+        else:
+            fill_nets(*stream, _sobol_net(len(self._features)))
         for feature in self._transformed_features(is_uniform):
             if is_uniform:
                 levels = domain.encoded_levels(feature)
@@ -166,6 +186,17 @@ class Points:
     def _transformed_features(self, is_uniform: bool) -> Iterable[int]:
         used = self._features.tolist()
         return self.domain.levels.keys() & used if is_uniform else used
+
+
+@cache
+def _sobol_net(n_features: int) -> np.ndarray:
+    from scipy.stats import qmc
+
+    points = (qmc.Sobol(n_features, scramble=False).random_base2(_NET_BITS).T * NET_SIZE).astype(
+        int
+    )
+    digits = ((points >> bit & 1) << (_NET_BITS - 1 - bit) for bit in range(_NET_BITS))
+    return np.ascontiguousarray(sum(digits), dtype=np.uint16)
 
 
 def _point_work(problem: Problem, n_features: int, uses_quantiles: bool) -> float:

@@ -6,21 +6,52 @@ fixed by the seed and added in order, so threads and clusters change nothing.
 
 from __future__ import annotations
 
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from obliquetrees.errors import warn
 from obliquetrees.runtime.cluster import map_blocks
 from obliquetrees.runtime.threads import map_in_order
-from obliquetrees.statistics.integrators.draws import Points, Span
+from obliquetrees.statistics.integrators.averages import Averages
+from obliquetrees.statistics.integrators.draws import NET_SIZE, Points, Span
+from obliquetrees.statistics.integrators.gram import Gram
 from obliquetrees.statistics.options import Options
 from obliquetrees.statistics.questions import Question
 from obliquetrees.statistics.results import Result
 
 _FIRST_ROUND = 2**14
+_FEWEST_IN_NETS = 32 * NET_SIZE  # enough independent nets for a standard error
 _GROWTH = 8
 _SPANS_AT_ONCE = 2**12
+
+
+class Goal(NamedTuple):
+    """When to stop."""
+
+    first: int
+    most: int
+    rtol: float | None
+    takes_root: bool
+    entrywise: bool  # if not, entries go by the largest one, since some may be zero
+
+    @classmethod
+    def of(
+        cls, points: Points, options: Options, takes_root: bool, entrywise: bool = False
+    ) -> Goal:
+        samples, rtol = (None, None) if points.is_exact else (options.samples, options.rtol)
+        most = samples or (points.largest_count if rtol else points.default_count)
+        return cls(_FIRST_ROUND, most, rtol, takes_root, entrywise)
+
+    def excess(self, result: Result) -> float:
+        """The standard error over its target."""
+        if not self.rtol:
+            return 0.0
+        result = result.root() if self.takes_root else result
+        sizes, errors = np.nan_to_num(np.abs(result.value)), np.nan_to_num(result.stderr)
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            ratios = errors / (self.rtol * (sizes if self.entrywise else sizes.max()))
+        return float(np.max(np.where(errors > 0, ratios, 0.0)))
 
 
 class Estimator(Protocol):
@@ -36,60 +67,55 @@ class Estimator(Protocol):
 
 def answer(question: Question, options: Options) -> Result:
     points = Points(question.problem, options)
-    estimator: Estimator
-    if question.n_rows is None:
-        from obliquetrees.statistics.integrators.averages import Averages
-
-        estimator = Averages(question, points)
-    else:
-        from obliquetrees.statistics.integrators.gram import Gram
-
-        estimator = Gram(question, points)
     entrywise = question.name in ("squared_distance", "disagreement")
-    return run(
-        estimator, points, options, question.takes_root, entrywise, len(question.problem.trees) > 2
-    )
+    goal = Goal.of(points, options, question.takes_root, entrywise)
+    distributes = len(question.problem.trees) > 2
+    if question.n_rows is not None:
+        return run(Gram(question, points), points, options, goal, distributes)
+    if (
+        not points.allows_nets
+        or goal.most < _FEWEST_IN_NETS
+        or question.name == "covariance_matrix"
+    ):
+        return run(Averages(question, points), points, options, goal, distributes)
+    if goal.rtol:  # a few plain points may do
+        short = goal._replace(most=_FEWEST_IN_NETS // 4)
+        result = _feed(Averages(question, points), points, options, short, distributes)
+        if goal.excess(result) <= 1:
+            return result
+    estimator = Averages(question, points)
+    points.use_nets()
+    return run(estimator, points, options, goal._replace(first=_FEWEST_IN_NETS), distributes)
 
 
 def run(
-    estimator: Estimator,
-    points: Points,
-    options: Options,
-    takes_root: bool = False,
-    entrywise: bool = False,
-    distributes: bool = False,
+    estimator: Estimator, points: Points, options: Options, goal: Goal, distributes: bool = False
 ) -> Result:
-    """Feed the estimator to `samples` points, or in growing rounds until it reaches `rtol`."""
-    rtol = None if points.is_exact else options.rtol
-    samples = None if points.is_exact else options.samples
-    most = samples or (points.largest_count if rtol else points.default_count)
+    result = _feed(estimator, points, options, goal, distributes)
+    if goal.excess(result) > 1:
+        warn(
+            f"sampling stopped at {goal.most:,} points, before the standard error reached "
+            f"rtol={goal.rtol:g}. Raise samples to go on"
+        )
+    return result
+
+
+def _feed(
+    estimator: Estimator, points: Points, options: Options, goal: Goal, distributes: bool
+) -> Result:
+    """All the points at once, or growing rounds until `rtol` is reached."""
     mapper = map_blocks if distributes and not points.is_serial else map_in_order
-    done, goal = 0, min(most, _FIRST_ROUND) if rtol else most
+    done, end = 0, min(goal.most, goal.first) if goal.rtol else goal.most
     while True:
-        while done < goal:
-            spans = estimator.spans(done, min(goal, done + _SPANS_AT_ONCE * points.batch_size))
+        end += -end % points.group_size
+        while done < end:
+            spans = estimator.spans(done, min(end, done + _SPANS_AT_ONCE * points.batch_size))
             parts = mapper(estimator, spans, 1 if points.is_serial else options.threads)
             for span, totals in zip(spans, parts, strict=True):
                 estimator.add(totals)
                 done += span[1]
-                options.tick(done / goal if not rtol or goal == most else done / goal / _GROWTH)
-        result = estimator.result()
-        excess = _excess(result.root() if takes_root else result, rtol, entrywise) if rtol else 0.0
-        if excess <= 1:
+                options.tick(done / end if end >= goal.most else done / end / _GROWTH)
+        excess = goal.excess(result := estimator.result())
+        if excess <= 1 or done >= goal.most:
             return result
-        if done >= most:
-            warn(
-                f"sampling stopped at {done:,} points, before the standard error reached "
-                f"rtol={rtol:g}. Raise samples to go on"
-            )
-            return result
-        goal = min(most, int(done * min(_GROWTH, 1.1 * min(excess, _GROWTH) ** 2)))
-
-
-def _excess(result: Result, rtol: float, entrywise: bool) -> float:
-    """The standard error over its target. Entries that may be zero go by the largest one."""
-    sizes = np.nan_to_num(np.abs(result.value))
-    errors = np.nan_to_num(result.stderr)
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        ratios = errors / (rtol * (sizes if entrywise else sizes.max()))
-    return float(np.max(np.where(errors > 0, ratios, 0.0)))
+        end = min(goal.most, int(done * min(_GROWTH, 1.1 * min(excess, _GROWTH) ** 2)))
