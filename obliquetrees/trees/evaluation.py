@@ -140,9 +140,9 @@ def predictions(terms: Terms, points: np.ndarray, n_jobs: int | None) -> np.ndar
         return running
 
     result, firsts = np.empty((len(points), len(intercept))), range(0, len(points), size)
-    parts = map_in_order(
-        add_group, list(product(firsts, groups)), threads if len(points) > 512 else 1
-    )
+    # Short calls would only queue for the GIL.
+    is_short = len(points) < (64 if trees[0].n_nodes > 2000 else 2048)
+    parts = map_in_order(add_group, list(product(firsts, groups)), 1 if is_short else threads)
     with closing(parts):
         for first in firsts:
             running = next(parts)

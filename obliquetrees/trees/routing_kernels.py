@@ -7,10 +7,15 @@ floats, and only the points within rounding of it, or with a missing value, take
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
 
 from obliquetrees.geometry.arithmetic import EPSILON, add_product, is_at_most
-from obliquetrees.runtime.compiler import inlined, kernel, lean_kernel, routine
+from obliquetrees.runtime.compiler import inlined, intrinsic, kernel, lean_kernel, routine
 from obliquetrees.trees.arrays import (
     CATEGORY,
     LEAF,
@@ -109,48 +114,103 @@ def route(
     `magnitudes` bounds the absolute value of each feature.
     """
     count = columns.shape[1]
-    order, spare, excess = np.empty(count, np.uint32), np.empty(count, np.uint32), np.empty(count)
-    for point in range(count):
-        order[point] = point
+    tile = min(count, max(_TILE, 32 * len(nodes.kind)))
+    order, spare, excess = np.empty(tile, np.uint32), np.empty(tile, np.uint32), np.empty(tile)
     values, scratch = np.empty(len(columns) + 1), np.empty(2 * len(columns) + 1)
-    waiting = np.empty((count + 1, 3), np.int64)  # node, first point, end; never an empty range
-    tile, depth = max(_TILE, 32 * len(nodes.kind)), 0
-    for first in range(0, count, tile):
-        waiting[depth, 0], waiting[depth, 1], waiting[depth, 2] = 0, first, min(first + tile, count)
-        depth += 1
-    while depth:
-        depth -= 1
-        node, first, end = waiting[depth, 0], waiting[depth, 1], waiting[depth, 2]
+    # A ring of (node, first point, end), no range empty. Nodes arrive from memory as they wait.
+    waiting, head, tail, started = np.empty((tile + 2, 3), np.int64), 0, 0, 0
+    while head != tail or started < count:
+        if head == tail:
+            size = min(tile, count - started)
+            for index in range(size):
+                order[index] = started + index
+            waiting[0, 0], waiting[0, 1], waiting[0, 2] = 0, 0, size
+            head, tail, started = 0, 1, started + size
+        node, first, end = waiting[head, 0], waiting[head, 1], waiting[head, 2]
+        head = head + 1 if head + 1 < len(waiting) else 0
+        if head != tail:
+            _prefetch_terms(nodes, waiting[head, 0])
         points = order[first:end]
         if nodes.kind[node] == LEAF:
             for index in range(len(points)):
                 reached[points[index]] = leaf_rows[node]
             continue
-        rounding = np.inf
-        if nodes.kind[node] == PLANE and not nodes.missing[node] & ZERO_IS_MISSING:
-            rounding = _plane_excess(nodes, node, columns, magnitudes, points, excess)
-        unsure = 0
-        for index in range(len(points)):
-            unsure += not abs(excess[index]) > rounding
-        for index in range(len(points) if unsure else 0):
-            if not abs(excess[index]) > rounding:
-                start = nodes.start[node]
-                for term in range(
-                    1 if nodes.kind[node] == CATEGORY else nodes.start[node + 1] - start
-                ):
-                    values[term] = columns[nodes.features[start + term], points[index]]
-                side = side_of(nodes, node, values, scratch)
-                if side == UNDECIDED:
-                    return node
-                excess[index] = side
+        if not _find_sides(nodes, node, columns, magnitudes, points, excess, values, scratch):
+            return node
         middle = first + _partition(points, excess, spare)
         for child, low, high in (
-            (nodes.right[node], middle, end),
             (nodes.left[node], first, middle),
+            (nodes.right[node], middle, end),
         ):
-            waiting[depth, 0], waiting[depth, 1], waiting[depth, 2] = child, low, high
-            depth += high > low
+            if high > low:
+                waiting[tail, 0], waiting[tail, 1], waiting[tail, 2] = child, low, high
+                tail = tail + 1 if tail + 1 < len(waiting) else 0
+                _prefetch_node(nodes, leaf_rows, child)
     return -1
+
+
+@inlined
+def _find_sides(
+    nodes: NodeArrays,
+    node: int,
+    columns: np.ndarray,
+    magnitudes: np.ndarray,
+    points: np.ndarray,
+    excess: np.ndarray,
+    values: np.ndarray,
+    scratch: np.ndarray,
+) -> bool:
+    """Make `excess` positive for the points that go right. False if one has no side."""
+    rounding, first, n_terms = np.inf, nodes.start[node], 1
+    if nodes.kind[node] == PLANE and not nodes.missing[node] & ZERO_IS_MISSING:
+        rounding = _plane_excess(nodes, node, columns, magnitudes, points, excess)
+        n_terms = nodes.start[node + 1] - first
+    unsure = 0
+    for index in range(len(points)):
+        unsure += not abs(excess[index]) > rounding
+    for index in range(len(points) if unsure else 0):
+        if not abs(excess[index]) > rounding:
+            for term in range(n_terms):
+                values[term] = columns[nodes.features[first + term], points[index]]
+            excess[index] = side_of(nodes, node, values, scratch)
+            if excess[index] == UNDECIDED:
+                return False
+    return True
+
+
+@intrinsic
+def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    """A hint to load `array[index]`, which may lie past the end."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        hints = [cgutils.int32_t(value) for value in (0, 3, 1)]  # to read, to keep, as data
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *(hint.type for hint in hints)])
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"),
+            [address, *hints],
+        )
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64), generate
+
+
+@inlined
+def _prefetch_node(nodes: NodeArrays, leaf_rows: np.ndarray, node: int) -> None:
+    _prefetch(nodes.kind, node)
+    _prefetch(nodes.left, node)
+    _prefetch(nodes.right, node)
+    _prefetch(nodes.threshold, node)
+    _prefetch(nodes.missing, node)
+    _prefetch(nodes.start, node)
+    _prefetch(leaf_rows, node)
+
+
+@inlined
+def _prefetch_terms(nodes: NodeArrays, node: int) -> None:
+    _prefetch(nodes.features, nodes.start[node])
+    _prefetch(nodes.weights, nodes.start[node])
 
 
 @routine
