@@ -14,7 +14,7 @@ _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 class Marginal:
     def __init__(self, distribution: Any, domain: Domain, feature: int) -> None:
-        self.distribution = distribution
+        self.distribution, self._name = distribution, domain.name(feature)
         self.has_atoms = hasattr(distribution, "pmf")
         self.lower, self.upper = domain.lower[feature], domain.upper[feature]
         self.levels = domain.encoded_levels(feature) if feature in domain.levels else None
@@ -28,7 +28,7 @@ class Marginal:
             masses = (distribution.pmf if self.has_atoms else distribution.pdf)(self.levels)
         if not 0 < masses.sum() < np.inf:
             raise InputError(
-                f"the distribution of feature {domain.name(feature)!r} has no usable mass on "
+                f"the distribution of feature {self._name!r} has no usable mass on "
                 f"{domain.describe(feature)}"
             )
         self.level_masses = masses / masses.sum()
@@ -36,6 +36,8 @@ class Marginal:
     def masses_between(self, edges: np.ndarray) -> np.ndarray:
         """The mass of each `(edges[i], edges[i + 1]]`, to a small relative error."""
         below, above = self.distribution.cdf(edges), self.distribution.sf(edges)
+        if not np.isfinite(below + above).all():
+            raise InputError(f"the distribution of feature {self._name!r} gives NaN for its cdf")
         masses = np.maximum(np.where(below[1:] <= 0.5, np.diff(below), -np.diff(above)), 0.0)
         tails = np.minimum(below[1:], above[:-1])
         thin = np.flatnonzero(masses < 1e-4 * tails)

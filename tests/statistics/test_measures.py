@@ -169,6 +169,15 @@ def test_independent_keeps_digits_in_tails_and_slivers():
     assert got == pytest.approx(stats.norm.pdf(1) * 2**-45, rel=1e-9, abs=0)
 
 
+def test_a_distribution_that_fails_at_a_threshold_is_named():
+    class Holed(stats.rv_continuous):
+        def _cdf(self, x):
+            return np.where(x == 0.25, np.nan, x)
+
+    with pytest.raises(obt.InputError, match="'x0' gives NaN"):
+        obt.mean(stump(unit_cube(1), [1], 0.25), obt.Independent([Holed(a=0, b=1)()]))
+
+
 def test_independent_samples_oblique_trees():
     tree, measure = (
         stump(obt.Domain([-9, -9], [9, 9]), [1, 1], 1),

@@ -33,6 +33,8 @@ from obliquetrees.geometry.cells.slacks import (
     slack_room,
 )
 from obliquetrees.runtime.compiler import inlined, large_kernel, routine
+from obliquetrees.statistics.walk.frames import STEP_WORK, WORK_PER_FLOAT, fork, wants
+from obliquetrees.statistics.walk.levels import halve_levels, sort_levels
 from obliquetrees.statistics.walk.tables import (
     CELLS_FULL,
     CURSORS,
@@ -43,22 +45,17 @@ from obliquetrees.statistics.walk.tables import (
     GOING,
     INSIDE,
     N_CELLS,
-    NEEDS_ARENA,
     NEEDS_FRAMES,
     NO_NODE,
     TOP,
     TWINS,
-    WANTED,
     WORK,
     Splits,
     Walk,
 )
 from obliquetrees.statistics.walk.weighing import weigh_region
-from obliquetrees.trees.arrays import CATEGORY, NodeArrays
-from obliquetrees.trees.routing_kernels import LEFT, side_of
+from obliquetrees.trees.arrays import CATEGORY
 
-_STEP_WORK = 60
-_WORK_PER_FLOAT = 2  # of a cell that is written
 _DETERMINANT_WORK = 100  # times the cube of its size
 
 
@@ -83,7 +80,7 @@ def advance(splits: Splits, walk: Walk, quantum: int) -> int:
         if status != GOING:
             counters[WORK] = work
             return status
-        counters[WORK] += _STEP_WORK + len(frame)
+        counters[WORK] += STEP_WORK + len(frame)
     return GOING if counters[DEPTH] else DONE
 
 
@@ -128,20 +125,20 @@ def _take_split(splits: Splits, walk: Walk, cursor: int, blocks_at: int) -> int:
                 open_term = term
             n_open += 1
     if not n_continuous and n_open <= 1:
-        return _sort_levels(nodes, node, walk, cursor, blocks_at, features, open_term)
+        return sort_levels(nodes, node, walk, cursor, blocks_at, features, open_term)
     offset = splits.offsets[node]
     side, high, low = _bound(
         walk.arena, walk.normal, blocks, splits.n_levels, features, normals, offset
     )
     if side == CROSSES and n_open:
-        return _halve_levels(walk, blocks_at + features[open_term])
+        return halve_levels(walk, blocks_at + features[open_term])
     if side == CROSSES:
         at = _merge_blocks(walk.arena, walk.counters, frame, blocks, splits.n_levels, features)
         if at < 0:
-            return GOING if at == -1 else _wants(walk.counters, at)
+            return GOING if at == -1 else wants(walk.counters, at)
         cell = cell_at(arena, at)
         if frame[TOP] + slack_room(cell) > len(arena):
-            return _wants(walk.counters, -frame[TOP] - slack_room(cell))
+            return wants(walk.counters, -frame[TOP] - slack_room(cell))
         plane = walk.buffer[: cell.dimension + PLANE_EXTRAS]
         _write_plane(plane, cell.features, walk.normal, features, normals, high, low)
         side, n_exact = measure_slacks(arena, at, plane)
@@ -149,8 +146,8 @@ def _take_split(splits: Splits, walk: Walk, cursor: int, blocks_at: int) -> int:
         if side == CROSSES:
             left_at, left_end = cut(arena, at, plane, frame[TOP])
             if left_end < 0:
-                return _wants(walk.counters, left_end)
-            left, right = _fork(walk.frames, walk.counters, left_at, left_end)
+                return wants(walk.counters, left_end)
+            left, right = fork(walk.frames, walk.counters, left_at, left_end)
             for feature in cell.features:
                 left[blocks_at + feature], right[blocks_at + feature] = left_at, right[FRESH]
             left[cursor], right[cursor] = nodes.left[node], nodes.right[node]
@@ -159,26 +156,6 @@ def _take_split(splits: Splits, walk: Walk, cursor: int, blocks_at: int) -> int:
         return FAILED
     frame[cursor] = nodes.left[node] if side == ALL_LEFT else nodes.right[node]
     return GOING
-
-
-@inlined
-def _wants(counters: np.ndarray, minus_length: int) -> int:
-    counters[WANTED] = -minus_length
-    return NEEDS_ARENA
-
-
-@routine
-def _fork(
-    frames: np.ndarray, counters: np.ndarray, left_at: int, left_end: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Turn the top frame into two, whose new blocks lie below and above `left_at`."""
-    right, left = frames[counters[DEPTH] - 1], frames[counters[DEPTH]]
-    for column in range(len(left)):
-        left[column] = right[column]
-    counters[WORK] += _WORK_PER_FLOAT * (left_end - right[TOP])
-    counters[DEPTH] += 1
-    right[FRESH], right[TOP], left[FRESH], left[TOP] = right[TOP], left_at, left_at, left_end
-    return left, right
 
 
 @routine
@@ -252,7 +229,7 @@ def _merge_blocks(
         return -int(needed)
     at = frame[TOP]
     frame[TOP] = multiply(arena, first, second, at)
-    counters[WORK] += _WORK_PER_FLOAT * (frame[TOP] - at)
+    counters[WORK] += WORK_PER_FLOAT * (frame[TOP] - at)
     for feature in cell_at(arena, at).features:
         blocks[feature] = at
     return -1
@@ -275,57 +252,3 @@ def _write_plane(
     for feature in features:
         normal[feature] = 0.0
     plane[OFFSET_HIGH], plane[OFFSET_LOW], plane[GRAIN] = high, low, 0.0
-
-
-@inlined
-def _halve_levels(walk: Walk, column: int) -> int:
-    """Split the levels of a feature that a plane uses. Both halves then meet the plane again."""
-    arena, frame = walk.arena, walk.frames[walk.counters[DEPTH] - 1]
-    at, top = frame[column], frame[TOP]
-    count = int(arena[at])
-    if top + count + 2 > len(arena):
-        return _wants(walk.counters, -top - count - 2)
-    half = count // 2
-    arena[top], arena[top + 1 + half] = half, count - half
-    for index in range(count):
-        arena[top + 1 + index + (index >= half)] = arena[at + 1 + index]
-    left, right = _fork(walk.frames, walk.counters, top + 1 + half, top + count + 2)
-    left[column], right[column] = left[FRESH], right[FRESH]
-    return GOING
-
-
-@inlined
-def _sort_levels(
-    nodes: NodeArrays,
-    node: int,
-    walk: Walk,
-    cursor: int,
-    blocks_at: int,
-    features: np.ndarray,
-    open_term: int,
-) -> int:
-    """Take a split of discrete features, of which only one may have several levels left."""
-    arena, frame = walk.arena, walk.frames[walk.counters[DEPTH] - 1]
-    values, scratch = walk.buffer[: len(features)], walk.buffer[len(features) :]
-    column = blocks_at + (features[open_term] if len(features) else 0)
-    count = int(arena[frame[column]]) if len(features) else 1
-    right_at, left_at = frame[TOP], frame[TOP] + count + 1
-    if left_at + count + 1 > len(arena):
-        return _wants(walk.counters, -left_at - count - 1)
-    arena[right_at] = arena[left_at] = 0.0
-    for index in range(count):
-        for term in range(len(features)):
-            values[term] = arena[
-                frame[blocks_at + features[term]] + 1 + index * (term == open_term)
-            ]
-        at = left_at if side_of(nodes, node, values, scratch) == LEFT else right_at
-        arena[at] += 1
-        arena[at + int(arena[at])] = values[open_term] if len(features) else 0.0
-    walk.counters[WORK] += _STEP_WORK * count
-    if arena[left_at] and arena[right_at]:
-        left, right = _fork(walk.frames, walk.counters, left_at, left_at + count + 1)
-        left[column], right[column] = left_at, right_at
-        left[cursor], right[cursor] = nodes.left[node], nodes.right[node]
-    else:
-        frame[cursor] = nodes.left[node] if arena[left_at] else nodes.right[node]
-    return GOING
