@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import os
 import signal
@@ -40,7 +41,11 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         # An exception, unlike the default action, removes a half-written output.
         signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
         sys.unraisablehook = _repeat_interrupt
-    sys.exit(run(arguments))
+    # Numba makes millions of objects, and searching them for cycles is much of a short run.
+    gc.set_threshold(100_000)
+    code = run(arguments)
+    gc.freeze()  # or Python searches them all again as it exits
+    sys.exit(code)
 
 
 def _repeat_interrupt(event: Any) -> None:
