@@ -139,7 +139,9 @@ class Bilinear:
         variances = centres.variance.trace(axis1=1, axis2=2) if self.outer else centres.variance
         for index, (first, second) in enumerate(splits):
             block = np.moveaxis(gram[np.ix_(first.parts, second.parts)], (0, 1), (-2, -1))
-            terms = block * np.outer(first.coefficients, second.coefficients)
+            # A constant has no covariance, whatever rounding says.
+            factors = [one.coefficients * (variances[one.parts] > 0) for one in (first, second)]
+            terms = block * np.outer(factors[0], factors[1])
             value = np.ascontiguousarray(terms).sum(axis=(-2, -1))
             if not centred:
                 value += product_of(_mean_of(first, centres), _mean_of(second, centres), self.outer)

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import obliquetrees as obt
 from obliquetrees.io.data.source import DataFile
 from obliquetrees.io.data.tables import DataOptions, Wanted
+from tests.support import ROOT
 
 FRAME = pd.DataFrame(
     {
@@ -245,3 +246,10 @@ def test_fuzzed_text_gives_columns_or_our_error(scratch_file, pieces, wanted, he
         assert np.shape(values) == (wanted.n_features, max(1, len(values[0])))
         return
     assert refusal.startswith(str(scratch_file))
+
+
+def test_a_table_past_the_limit_on_cells_is_refused(tmp_path):
+    (path := tmp_path / "huge.csv").write_text("x,y,z,w\n" + "1,2,3,4\n" * 25_000_000)
+    with pytest.raises(obt.TooLargeError, match=r"huge\.csv.*100,000,000"):
+        obt.load(ROOT / "examples" / "models" / "iris-ydf.json", domain=path)
+    path.unlink()

@@ -19,7 +19,9 @@ def distances(name):
     exact = obt.distance(a, b, squared=True, n_jobs=2)
     sampled = obt.distance(a, b, squared=True, method="montecarlo", samples=50_000, n_jobs=2)
     assert exact == pytest.approx(expected["squared_distance"], rel=1e-9)
-    return float(exact), float(sampled)
+    both = obt.combine(a, b)
+    volume = a.leaves()[0].region.volume(method="cdd")
+    return float(exact), float(sampled), both.n_nodes, float(volume), obt.differences(a, b)[0].rule
 
 
 def test_calls_from_several_threads():

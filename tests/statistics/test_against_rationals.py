@@ -122,6 +122,7 @@ def test_degenerate_planes(new_plane, method, seed, size):
 
 @pytest.mark.parametrize("method", ["exact", "cdd"])
 @example(seed=1529, size=2, affine=True, constrained=False)
+@example(seed=5585, size=3, affine=True, constrained=False)
 @example(seed=532, size=2, affine=True, constrained=True)
 @given(seed=seeds, size=st.integers(1, 3), affine=st.booleans(), constrained=st.booleans())
 def test_odd_boxes_levels_constraints_and_slopes(method, seed, size, affine, constrained):

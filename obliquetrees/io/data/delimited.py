@@ -13,7 +13,7 @@ from itertools import islice
 from obliquetrees.errors import FormatError
 from obliquetrees.io import text
 from obliquetrees.io.data.spelling import is_number
-from obliquetrees.io.data.tables import Grid, grid_of
+from obliquetrees.io.data.tables import Grid, check_cell_count, grid_of
 
 _SEPARATORS = "\t;|,"  # in a tie, the comma is the likeliest to be part of a cell
 _SAMPLE_LINES = 200
@@ -59,6 +59,8 @@ def read_delimited(content: str) -> Grid:
         separator, content = declared[1], content[declared.end() - 1 :]
     else:
         separator = _separator(list(islice(filter(str.strip, _lines(content)), _SAMPLE_LINES)))
+    if separator != " " and '"' not in content:  # then a count tells at once what reading would
+        check_cell_count(content.count(separator) + content.count("\n"))
     return grid_of(_rows(content, separator), separator)
 
 
