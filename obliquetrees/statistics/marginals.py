@@ -8,6 +8,7 @@ import numpy as np
 
 from obliquetrees.errors import InputError
 from obliquetrees.geometry.domain import Domain
+from obliquetrees.statistics.measures import Independent
 
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(4)
 
@@ -59,3 +60,9 @@ class Marginal:
         first, last = self.distribution.sf(ends) if use_upper_tail else self.distribution.cdf(ends)
         inverse = self.distribution.isf if use_upper_tail else self.distribution.ppf
         return np.clip(inverse(first + shares * (last - first)), self.lower, self.upper)
+
+
+def marginals_of(measure: Independent, domain: Domain) -> list[Marginal]:
+    return [
+        Marginal(one, domain, feature) for feature, one in enumerate(measure.by_feature(domain))
+    ]

@@ -20,7 +20,7 @@ from obliquetrees.statistics.integrators import box_kernels as kernels
 from obliquetrees.statistics.integrators.cut import Cut
 from obliquetrees.statistics.integrators.source import ignore
 from obliquetrees.statistics.labels import has_constant_leaves
-from obliquetrees.statistics.marginals import Marginal
+from obliquetrees.statistics.marginals import Marginal, marginals_of
 from obliquetrees.statistics.measures import Independent
 from obliquetrees.statistics.options import Options
 from obliquetrees.statistics.ranks import (
@@ -64,8 +64,7 @@ class Boxes(Cut):
         super().__init__(domain, trees, options)
         self._marginals = None
         if isinstance(options.measure, Independent):
-            own = options.measure.by_feature(domain)
-            self._marginals = [Marginal(one, domain, feature) for feature, one in enumerate(own)]
+            self._marginals = marginals_of(options.measure, domain)
             self._check_independent(self._marginals)
         self.prefers_pairs = descends(domain, trees, self._marginals is None)
         self._n_leaves = np.array([tree.n_leaves for tree in trees], dtype=np.int64)

@@ -11,7 +11,7 @@ import numpy as np
 from obliquetrees.errors import DomainError, InputError
 from obliquetrees.statistics.cells import NO_MASS, sloped_features
 from obliquetrees.statistics.integrators.draw_kernels import fill_nets, fill_uniform
-from obliquetrees.statistics.marginals import Marginal
+from obliquetrees.statistics.marginals import marginals_of
 from obliquetrees.statistics.measures import Empirical, Independent, Sampled, Uniform
 from obliquetrees.statistics.options import Options
 from obliquetrees.statistics.sums import Problem
@@ -46,8 +46,7 @@ class Points:
             check_points(self.domain, self._trees, self._rows)
             self._measure = None  # type: ignore[assignment]  # its rows are here now
         if isinstance(self._measure, Independent):
-            own = self._measure.by_feature(self.domain)
-            self._marginals = [Marginal(one, self.domain, f) for f, one in enumerate(own)]
+            self._marginals = marginals_of(self._measure, self.domain)
         is_used = np.full(size, problem.has_functions) | self.domain.constraints[0].any(axis=0)
         for tree in self._trees:
             is_used[tree.node_arrays.features] = True
@@ -98,7 +97,7 @@ class Points:
         """A few points of equal mass that stand for the measure."""
         count = min(self.batch_size, 2048)
         if not self.is_exact:
-            return self.batch((0, max(count, self.group_size)))
+            return self.batch((0, count))
         chosen = np.searchsorted(self._cumulative, (np.arange(count) + 0.5) / count)
         return Batch.of(self._rows[chosen])
 
