@@ -54,3 +54,10 @@ def warn(message: str) -> None:
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("obliquetrees."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ObliqueTreesWarning, stacklevel=level)
+
+
+def was_interrupted(error: BaseException | None) -> bool:
+    """Ctrl-C in compiled code or in an import arrives as the cause of another error."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error is not None

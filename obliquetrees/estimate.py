@@ -11,8 +11,17 @@ from numpy.typing import ArrayLike
 class Estimate(float):
     """A float with `stderr`, `exact` and `method`.
 
-    `exact` means not sampled, and right to 1e-9 relative. Arithmetic gives a plain float.
+    Arithmetic gives a plain float.
 
+    Parameters
+    ----------
+    value, stderr : float
+    exact : bool
+        Not sampled, and right to 1e-9 relative.
+    method : str
+
+    Examples
+    --------
     >>> Estimate(0.25)
     0.25 (exact, method='exact')
     >>> Estimate(0.31472, stderr=0.0015, exact=False, method="montecarlo")
@@ -47,6 +56,14 @@ class EstimateArray(np.ndarray):
     Indexing keeps the matching errors. Arithmetic gives a plain array. Any other rearrangement
     of a sampled array has NaN errors, never those of other entries.
 
+    Parameters
+    ----------
+    values, stderr : array_like
+    exact, method
+        As in `Estimate`.
+
+    Examples
+    --------
     >>> result = EstimateArray([1.0, 2.0], stderr=[0.1, 0.2], exact=False, method="montecarlo")
     >>> result[1]
     2 +/- 0.2 (method='montecarlo')

@@ -3,7 +3,6 @@
 import doctest
 import os
 import re
-import runpy
 import shlex
 import shutil
 import subprocess
@@ -131,9 +130,3 @@ def test_links_lead_to_files(page):
     prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"), flags=re.S)
     targets = re.findall(r"\]\((?!\w+:)([^)#\s]+)", prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
-
-
-def test_the_reference_is_up_to_date():
-    made = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))["reference"]()
-    is_current = made == (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
-    assert is_current, "run: python docs/make_reference.py"

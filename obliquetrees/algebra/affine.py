@@ -25,9 +25,19 @@ def affine_combination(
 ) -> Tree:
     """The tree that equals `intercept + sum(weight * tree)`. Classes are matched by label.
 
-    The other arguments are those of `combine`.
+    Parameters
+    ----------
+    trees, weights, intercept
+        As in `Forest`.
+    solver, max_leaves, progress
+        As in `combine`.
 
-    >>> import obliquetrees as obt
+    Returns
+    -------
+    Tree
+
+    Examples
+    --------
     >>> square = obt.Domain([0, 0], [1, 1])
     >>> a = obt.Tree(square, obt.Split(obt.Hyperplane([1, 1], 1), obt.Leaf(0), obt.Leaf(1)))
     >>> b = obt.Tree(square, obt.Split(obt.Hyperplane([1, 0], 0.5), obt.Leaf(10), obt.Leaf(20)))
@@ -41,11 +51,22 @@ def affine_combination(
 def to_tree(
     forest: Model, *, solver: str = "scipy", max_leaves: int = MAX_LEAVES, progress: Progress = None
 ) -> Tree:
-    """The one tree that equals a forest on its domain. The other arguments are those of `combine`.
+    """The one tree that equals a forest on its domain.
 
     Its leaves can be as many as the product of the trees' leaves. The statistics do not need it.
 
-    >>> import obliquetrees as obt
+    Parameters
+    ----------
+    forest : Forest
+    solver, max_leaves, progress
+        As in `combine`.
+
+    Returns
+    -------
+    Tree
+
+    Examples
+    --------
     >>> line = obt.Domain([0], [1])
     >>> a = obt.Tree(line, obt.Split(obt.Hyperplane([1], 0.5), obt.Leaf(1), obt.Leaf(2)))
     >>> print(obt.to_tree(3 * a - a + 1))

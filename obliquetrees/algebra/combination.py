@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from obliquetrees.algebra.combiner import Combiner, linked, single_leaf
 from obliquetrees.algebra.leaf_sums import side_by_side, summed_leaves
 from obliquetrees.algebra.size import MOST_LEAVES, check_bytes, refuse_if_surely_more
 from obliquetrees.geometry.domain import Domain
@@ -31,11 +32,29 @@ def combine(
 ) -> Tree:
     """One tree whose outputs are those of all its parts, side by side.
 
-    It is right at every point of the domain, also on the planes of splits. A forest counts as one
-    function. `solver` is "scipy" or "cvxpy", and does not change the result. Past `max_leaves` it
-    raises `TooLargeError`.
+    It is right at every point of the domain, also on the planes of splits.
 
-    >>> import obliquetrees as obt
+    Parameters
+    ----------
+    a, b, *more : Tree or Forest
+        A forest counts as one function.
+    solver : {"scipy", "cvxpy"}
+        It does not change the result.
+    max_leaves : int
+    progress
+        As in `distance`.
+
+    Returns
+    -------
+    Tree
+
+    Raises
+    ------
+    TooLargeError
+        Past `max_leaves`.
+
+    Examples
+    --------
     >>> square = obt.Domain([0, 0], [1, 1])
     >>> a = obt.Tree(square, obt.Split(obt.Hyperplane([1, 1], 1), obt.Leaf(0), obt.Leaf(1)))
     >>> b = obt.Tree(square, obt.Split(obt.Hyperplane([1, -1], 0), obt.Leaf(10), obt.Leaf(20)))
@@ -100,8 +119,6 @@ def overlay_nodes(
     interiors: bool = False,
 ) -> tuple[NodeArrays, np.ndarray]:
     """Like `overlay`, but gives the parts' leaves by their node numbers."""
-    from obliquetrees.algebra.combiner import Combiner, linked, single_leaf
-
     combiner = Combiner(domain, parts, solver, use_filter, interiors)
     combined, depth = combiner.trees[0], combiner.depths[0]
     others = list(zip(combiner.trees, combiner.depths, strict=True))[1:] or [(single_leaf(), 0)]

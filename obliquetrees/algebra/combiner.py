@@ -7,30 +7,30 @@ from itertools import accumulate
 
 import numpy as np
 
-from obliquetrees.algebra.cell import (
-    LEFT,
-    NOBODY,
-    UNKNOWN,
-    Answers,
-    answer_question,
-    joined_splits,
-    new_cell,
-    point_in,
-)
-from obliquetrees.algebra.cell_kernels import back_to, enter
 from obliquetrees.algebra.combiner_kernels import (
     COUNTS,
     MADE,
     NODE,
     TASK,
-    Walk,
+    Agenda,
     node_depths,
     run_tasks,
 )
+from obliquetrees.algebra.node_region import (
+    LEFT,
+    NOBODY,
+    UNKNOWN,
+    Answers,
+    answer_question,
+    box_region,
+    joined_splits,
+    point_in,
+)
+from obliquetrees.algebra.node_region_kernels import back_to, enter
 from obliquetrees.algebra.size import MOST_LEAVES, check_bytes, too_many_leaves
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.geometry.lp.solvers import check_solver
-from obliquetrees.geometry.lp.system import UNDECIDED, Tableau
+from obliquetrees.geometry.lp.sparse_system import UNDECIDED, Tableau
 from obliquetrees.trees.arrays import LEAF, NodeArrays, take_nodes
 
 Tick = Callable[[float], object]
@@ -62,8 +62,8 @@ class Combiner:
         self.depths = [int(node_depths(part.left, part.right).max()) for part in parts]
         # Twice the depth serves a tree against itself, and a test takes three more steps.
         room = sum(self.depths) + max(self.depths) + len(self.splits.kind) - end + 4
-        self.cell = new_cell(domain, self.splits, room, interiors)
-        self.cell.state["use_filter"] = use_filter
+        self.region = box_region(domain, self.splits, room, interiors)
+        self.region.state["use_filter"] = use_filter
         self._tableau = Tableau.for_size(domain.n_features, room)
         self._answers = Answers(np.full(4, UNDECIDED), np.empty((4, domain.n_features)))
         self._known: dict[bytes, np.ndarray | None] = {}
@@ -73,13 +73,13 @@ class Combiner:
         self._has_values = all(self._constrain(row) for row in range(end, len(self.splits.kind)))
 
     def _constrain(self, split: int) -> bool:
-        rule = self.cell.splits[split]
+        rule = self.region.splits[split]
         is_void = rule["first"] == rule["end"] and rule["threshold"] >= 0
-        return is_void or enter(self.cell, split, LEFT, NOBODY)
+        return is_void or enter(self.region, split, LEFT, NOBODY)
 
     def is_empty(self) -> bool:
         """Whether the constraints of the domain are proven to leave no point."""
-        return not self._has_values or point_in(self.cell, self.solver) is None
+        return not self._has_values or point_in(self.region, self.solver) is None
 
     def combine(
         self,
@@ -90,32 +90,34 @@ class Combiner:
         tick: Tick | None = None,
         roots: tuple[int, int] = (0, 0),
     ) -> np.ndarray:
-        """The combined tree in the present cell, as an array of `MADE`.
+        """The combined tree in the present region, as an array of `MADE`.
 
         `depth` bounds the sum of the two trees' depths.
         """
         if not self._has_values:  # with no point in the domain, any leaves will do
             roots = len(first) - 1, len(second) - 1
-        state, start = self.cell.state[0], int(self.cell.state[0]["depth"])
-        walk = Walk(first, second, self._tasks, self._room(depth), self._made, np.zeros(1, COUNTS))
-        counts, chunks = walk.counts[0], []
-        walk.tasks[0] = *roots, -1, start, -1, LEFT, NOBODY, UNKNOWN
-        walk.points[0] = self._centre
+        state, start = self.region.state[0], int(self.region.state[0]["depth"])
+        agenda = Agenda(
+            first, second, self._tasks, self._room(depth), self._made, np.zeros(1, COUNTS)
+        )
+        counts, chunks = agenda.counts[0], []
+        agenda.tasks[0] = *roots, -1, start, -1, LEFT, NOBODY, UNKNOWN
+        agenda.points[0] = self._centre
         counts["tasks"] = 1
         while counts["tasks"]:
-            run_tasks(self.cell, self._tableau, self._answers, walk)
-            chunks.append(walk.made[: counts["made"]].copy())
+            run_tasks(self.region, self._tableau, self._answers, agenda)
+            chunks.append(agenda.made[: counts["made"]].copy())
             counts["made_before"], counts["made"] = counts["made_before"] + counts["made"], 0
             # Every waiting task has a leaf to come, and n leaves take 2 n - 1 nodes.
             if counts["made_before"] + counts["tasks"] > 2 * max_leaves - 1:
                 raise too_many_leaves(max_leaves)
             if state["question"] >= 0:
-                answer_question(self.cell, self._answers, self.solver, self._known)
+                answer_question(self.region, self._answers, self.solver, self._known)
             if tick is not None:
-                waiting = walk.tasks[: counts["tasks"]]
+                waiting = agenda.tasks[: counts["tasks"]]
                 levels = waiting["depth"] - start + (waiting["split"] >= 0)
                 tick(1.0 - float(np.ldexp(1.0, -levels).sum()))
-        back_to(self.cell, start)
+        back_to(self.region, start)
         return chunks[0] if len(chunks) == 1 else np.concatenate(chunks)
 
     def _room(self, depth: int) -> np.ndarray:

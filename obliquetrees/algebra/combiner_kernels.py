@@ -13,9 +13,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from obliquetrees.algebra.cell import BOTH, FIRST, LEFT, RIGHT, SECOND, UNKNOWN, Answers, Cell
-from obliquetrees.algebra.cell_kernels import back_to, copy_point, enter, sides_met
-from obliquetrees.geometry.lp.system import Tableau, as_integer
+from obliquetrees.algebra.node_region import (
+    BOTH,
+    FIRST,
+    LEFT,
+    RIGHT,
+    SECOND,
+    UNKNOWN,
+    Answers,
+    NodeRegion,
+)
+from obliquetrees.algebra.node_region_kernels import back_to, copy_point, enter, sides_met
+from obliquetrees.geometry.lp.sparse_system import Tableau, as_integer
 from obliquetrees.runtime.compiler import inlined, kernel, lean_kernel, routine
 
 _WORK_PER_CALL = 5 * 10**7  # Python then gets a turn, so Ctrl-C works
@@ -23,11 +32,11 @@ _WORK_PER_CALL = 5 * 10**7  # Python then gets a turn, so Ctrl-C works
 # The tests: which sides of c(u) meet A(w)? Of c(v)? Of c(v) within L(u)? And within R(u)?
 U_IN_W, V_IN_W, V_IN_LEFT, V_IN_RIGHT, NO_TEST = 0, 1, 2, 3, 4
 
-# A node of a tree. `split` is a row of the cell's splits, or -1 at a leaf.
+# A node of a tree. `split` is a row of the region's splits, or -1 at a leaf.
 NODE = np.dtype([(name, np.int32) for name in ("split", "left", "right")])
 # A node of the result. A left daughter follows her parent, and a right one names it.
 MADE = np.dtype([(name, np.int32) for name in ("split", "u", "v", "right_of")])
-# A call of combine. A(w) is the first `depth` steps of the cell, and then `side` of `split`.
+# A call of combine. A(w) is the first `depth` steps of the region, and then `side` of `split`.
 TASK = np.dtype(
     [(name, np.int64) for name in ("u", "v", "parent", "depth", "split", "side", "tree")]
     + [("sides", np.int64, (NO_TEST,))]
@@ -35,7 +44,7 @@ TASK = np.dtype(
 COUNTS = np.dtype([(name, np.int64) for name in ("tasks", "made", "made_before")])
 
 
-class Walk(NamedTuple):
+class Agenda(NamedTuple):
     first: np.ndarray
     second: np.ndarray
     tasks: np.ndarray
@@ -139,42 +148,48 @@ def _next_test(task: Any, u: Any, v: Any) -> int:
 
 
 @lean_kernel
-def run_tasks(cell: Cell, tableau: Tableau, answers: Answers, walk: Walk) -> None:
+def run_tasks(region: NodeRegion, tableau: Tableau, answers: Answers, agenda: Agenda) -> None:
     """Run until the tasks are done, `made` is full, a test needs Python, or time is up."""
-    state, counts = cell.state[0], walk.counts[0]
+    state, counts = region.state[0], agenda.counts[0]
     tableau.work[0] = 0
-    while counts.tasks and counts.made < len(walk.made) and tableau.work[0] < _WORK_PER_CALL:
+    while counts.tasks and counts.made < len(agenda.made) and tableau.work[0] < _WORK_PER_CALL:
         top = counts.tasks - 1
-        task = walk.tasks[top]
-        u, v = walk.first[task.u], walk.second[task.v]
+        task = agenda.tasks[top]
+        u, v = agenda.first[task.u], agenda.second[task.v]
         test = _next_test(task, u, v)
         if test == NO_TEST:
-            _finish_task(walk, task, u, v)
+            _finish_task(agenda, task, u, v)
             continue
-        back_to(cell, task.depth)
+        back_to(region, task.depth)
         if task.split >= 0:
-            enter(cell, task.split, task.side, task.tree)
+            enter(region, task.split, task.side, task.tree)
         guess = top
         if test >= V_IN_LEFT:
             side = LEFT if test == V_IN_LEFT else RIGHT
-            enter(cell, as_integer(u.split), side, as_integer(FIRST))
+            enter(region, as_integer(u.split), side, as_integer(FIRST))
             guess = top + 1 + RIGHT - side
         # The points of the split that w may get are kept for its daughters.
         found = top + 1 if test == U_IN_W or u.split < 0 else top + 3
         split, tree = (u.split, FIRST) if test == U_IN_W else (v.split, SECOND)
         task.sides[test] = sides_met(
-            cell, tableau, answers, as_integer(split), tree, walk.points[guess], walk.points[found:]
+            region,
+            tableau,
+            answers,
+            as_integer(split),
+            tree,
+            agenda.points[guess],
+            agenda.points[found:],
         )
         if state.question >= 0:
             return
 
 
 @routine
-def _finish_task(walk: Walk, task: Any, u: Any, v: Any) -> None:
+def _finish_task(agenda: Agenda, task: Any, u: Any, v: Any) -> None:
     """Act on the case: end w, go on with w, or replace its task by r(w) and, on top, l(w)."""
-    counts = walk.counts[0]
+    counts = agenda.counts[0]
     if u.split < 0 and v.split < 0:
-        _make_node(walk, task, as_integer(-1))
+        _make_node(agenda, task, as_integer(-1))
         counts.tasks -= 1
         return
     tree, left, right = _combine(task, u, v)
@@ -182,34 +197,34 @@ def _finish_task(walk: Walk, task: Any, u: Any, v: Any) -> None:
     cutting = task.v if v.split >= 0 else -1
     if tree == _NOT_SPLIT:
         u_sides = BOTH if left[0] == task.u and u.split >= 0 else UNKNOWN
-        _begin(walk, task, left, cutting)
+        _begin(agenda, task, left, cutting)
         task.sides[U_IN_W] = u_sides
         return
     split = as_integer(u.split if tree == FIRST else v.split)
-    parent, depth = _make_node(walk, task, split), task.depth + (task.split >= 0)
+    parent, depth = _make_node(agenda, task, split), task.depth + (task.split >= 0)
     for place in range(top, top + 2):
-        daughter = walk.tasks[place]
-        _begin(walk, daughter, right if place == top else left, cutting)
+        daughter = agenda.tasks[place]
+        _begin(agenda, daughter, right if place == top else left, cutting)
         daughter.parent, daughter.depth, daughter.tree = parent, depth, tree
         daughter.split, daughter.side = split, RIGHT if place == top else LEFT
-        copy_point(walk.points[place], walk.points[place + 1])
+        copy_point(agenda.points[place], agenda.points[place + 1])
     counts.tasks += 1
 
 
 @inlined
-def _begin(walk: Walk, task: Any, nodes: Pair, cutting: int) -> None:
+def _begin(agenda: Agenda, task: Any, nodes: Pair, cutting: int) -> None:
     """Start a call. If the node `cutting` of the second tree goes on, it is known to cut A(w)."""
     task.u, task.v = nodes
     for test in range(NO_TEST):
         task.sides[test] = UNKNOWN
-    if task.v == cutting and walk.first[task.u].split >= 0:  # collect needs the test's points
+    if task.v == cutting and agenda.first[task.u].split >= 0:  # collect needs the test's points
         task.sides[V_IN_W] = BOTH
 
 
 @inlined
-def _make_node(walk: Walk, task: Any, split: int) -> int:
-    counts = walk.counts[0]
-    node = walk.made[counts.made]
+def _make_node(agenda: Agenda, task: Any, split: int) -> int:
+    counts = agenda.counts[0]
+    node = agenda.made[counts.made]
     node.split, node.u, node.v = split, task.u, task.v
     node.right_of = task.parent if task.side == RIGHT else -1
     counts.made += 1

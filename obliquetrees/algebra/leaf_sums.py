@@ -10,8 +10,10 @@ import numpy as np
 from obliquetrees.algebra.size import check_bytes
 from obliquetrees.runtime.checks import frozen
 from obliquetrees.trees.arrays import LeafArrays
+from obliquetrees.trees.evaluation import RunningSum
 from obliquetrees.trees.leaf_functions import leaf_outputs
 from obliquetrees.trees.model import Terms
+from obliquetrees.trees.routing_kernels import add_values
 
 Function = Callable[[np.ndarray], Any]
 
@@ -83,9 +85,6 @@ def _sum(
     tables: Sequence[np.ndarray | None], weights: np.ndarray, rows: np.ndarray, constant: np.ndarray
 ) -> np.ndarray:
     """Add as `Forest.predict` does: in the same order, and in extra precision."""
-    from obliquetrees.trees.evaluation import RunningSum
-    from obliquetrees.trees.routing_kernels import add_values
-
     total = RunningSum(len(constant), len(rows))
     total.add_constant(constant)
     for table, weight, chosen in zip(tables, weights, rows.T, strict=True):

@@ -11,8 +11,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from obliquetrees.algebra.cell import FIRST, LEFT, NOBODY, RIGHT, SECOND
 from obliquetrees.algebra.combination import overlay_nodes
+from obliquetrees.algebra.combiner import Combiner
+from obliquetrees.algebra.combiner_kernels import node_depths
+from obliquetrees.algebra.node_region import FIRST, LEFT, NOBODY, RIGHT, SECOND
+from obliquetrees.algebra.node_region_kernels import back_to, enter
 from obliquetrees.errors import InputError
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.runtime.checks import instance_of
@@ -41,16 +44,22 @@ def adjacency(tree: Tree, solver: str = "scipy") -> np.ndarray:
     or to any other if the feature has category splits. A discrete feature that is part of an
     oblique split counts as the whole interval of its levels.
 
-    >>> import obliquetrees as obt
+    Parameters
+    ----------
+    tree : Tree
+    solver : {"scipy", "cvxpy"}
+
+    Returns
+    -------
+    ndarray
+
+    Examples
+    --------
     >>> halves = obt.Split(obt.Hyperplane([1, -1], 0), obt.Leaf(0), obt.Leaf(1))
     >>> cross = obt.Split(obt.Hyperplane([1, 1], 1), halves, halves)
     >>> obt.adjacency(obt.Tree(obt.Domain([0, 0], [1, 1]), cross)).tolist()
     [[0, 1], [0, 2], [1, 3], [2, 3]]
     """
-    from obliquetrees.algebra.cell_kernels import back_to, enter
-    from obliquetrees.algebra.combiner import Combiner
-    from obliquetrees.algebra.combiner_kernels import node_depths
-
     instance_of(tree, "tree", Tree)
     unordered = _unordered_features(tree)
     domain, nodes = _as_geometry(tree, unordered)
@@ -60,13 +69,13 @@ def adjacency(tree: Tree, solver: str = "scipy") -> np.ndarray:
     combiner = Combiner(domain, [nodes], solver, interiors=True)
     splits, parents = np.flatnonzero(nodes.kind != LEAF), np.zeros(solid.n_nodes, int)
     parents[nodes.left[splits]] = parents[nodes.right[splits]] = splits
-    depths = node_depths(nodes.left, nodes.right) + combiner.cell.state[0]["depth"]
+    depths = node_depths(nodes.left, nodes.right) + combiner.region.state[0]["depth"]
     found = [np.zeros((0, 2), int)]
-    for split in splits.tolist():  # in preorder, so the cell already holds the parent's path
+    for split in splits.tolist():  # in preorder, so the region already holds the parent's path
         if split:
-            back_to(combiner.cell, depths[split] - 1)
+            back_to(combiner.region, depths[split] - 1)
             parent = parents[split]
-            enter(combiner.cell, parent, LEFT if split == parent + 1 else RIGHT, NOBODY)
+            enter(combiner.region, parent, LEFT if split == parent + 1 else RIGHT, NOBODY)
         found.append(_pairs_across(combiner, solid, split, unordered))
     rows = tree.leaf_rows[sources[solid.leaf_rows[np.concatenate(found)], 0]]
     pairs = np.sort(rows, axis=1).astype(np.int64)
@@ -74,14 +83,14 @@ def adjacency(tree: Tree, solver: str = "scipy") -> np.ndarray:
 
 
 def _pairs_across(combiner: Combiner, tree: Tree, split: int, unordered: set[int]) -> np.ndarray:
-    cell, nodes, shape = combiner.cell, tree.node_arrays, combiner.trees[0]
-    hidden = cell.pieces["hidden_from"][:0]
+    region, nodes, shape = combiner.region, tree.node_arrays, combiner.trees[0]
+    hidden = region.segments["hidden_from"][:0]
     if nodes.features[nodes.start[split]] in unordered and (sides := level_sides(tree, split)):
         # Each subtree has a say only about the levels that reach it.
         feature, is_left = sides
-        hidden = cell.pieces["hidden_from"][cell.piece_start[feature] :][: len(is_left)]
+        hidden = region.segments["hidden_from"][region.segment_start[feature] :][: len(is_left)]
         hidden[:] = np.where(is_left, SECOND, FIRST)
-    cell.state["across"] = split
+    region.state["across"] = split
     roots = nodes.left[split], nodes.right[split]
     made = combiner.combine(shape, shape, 2 * combiner.depths[0], roots=roots)
     hidden[:] = NOBODY

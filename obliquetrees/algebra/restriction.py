@@ -3,33 +3,44 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from obliquetrees.algebra.combination import overlay
+from obliquetrees.algebra.combiner import Combiner
 from obliquetrees.algebra.size import MOST_LEAVES
 from obliquetrees.errors import DomainError, TooLargeError
 from obliquetrees.geometry.domain import Domain
+from obliquetrees.geometry.polytope import Polytope
+from obliquetrees.geometry.region import Region
 from obliquetrees.runtime.checks import instance_of
 from obliquetrees.trees.alignment import AnyModel, check_model
 from obliquetrees.trees.forest import Forest
 from obliquetrees.trees.relocation import feature_positions
 from obliquetrees.trees.tree import Tree, assemble
 
-if TYPE_CHECKING:
-    from obliquetrees.geometry.polytope import Polytope
-    from obliquetrees.geometry.region import Region
-
 
 def restrict(t: AnyModel, p: Polytope, solver: str = "scipy") -> AnyModel:
     """The tree on the part of its domain that lies in `p`, without the branches that miss it.
 
-    The new domain has the rows of `p` as constraints, so statistics are conditional on `p`. It may
-    be a leaf's `.region`. A forest is restricted tree by tree. The result is right at every point
-    of its domain, and warns when it is asked about others.
+    The result is right at every point of its domain, and warns when it is asked about others.
 
-    >>> import obliquetrees as obt
+    Parameters
+    ----------
+    t : Tree or Forest
+        A forest is restricted tree by tree.
+    p : Polytope
+        It may be a leaf's `.region`.
+    solver : {"scipy", "cvxpy"}
+
+    Returns
+    -------
+    Tree or Forest
+        Its domain has the rows of `p` as constraints, so statistics are conditional on `p`.
+
+    Examples
+    --------
     >>> root = obt.Split(obt.Hyperplane([1, 1], 1), obt.Leaf(0), obt.Leaf(1))
     >>> tree = obt.Tree(obt.Domain([0, 0], [1, 1]), root)
     >>> obt.restrict(tree, obt.Polytope([[-1, 0], [0, -1]], [-0.6, -0.6])).n_leaves
@@ -37,8 +48,6 @@ def restrict(t: AnyModel, p: Polytope, solver: str = "scipy") -> AnyModel:
     >>> obt.restrict(tree, obt.Polytope([[-1, 0], [0, -1]], [-0.5, -0.5])).n_leaves  # a corner ties
     2
     """
-    from obliquetrees.geometry.polytope import Polytope
-
     check_model(t, "t")
     instance_of(p, "p", Polytope)
     trees, weights, intercept = t.terms()
@@ -58,8 +67,6 @@ def without_empty_branches(tree: Tree, solver: str) -> Tree:
 
 
 def _is_empty(domain: Domain, tree: Tree, solver: str) -> bool:
-    from obliquetrees.algebra.combiner import Combiner
-    from obliquetrees.geometry.region import Region
 
     if Combiner(domain, [tree.node_arrays], solver).is_empty():
         return True
@@ -79,8 +86,6 @@ def _moved(tree: Tree, domain: Domain) -> Tree:
 
 def _cut_domain(domain: Domain, p: Polytope) -> Domain | None:
     """None if a discrete feature is left with no level."""
-    from obliquetrees.geometry.region import Region
-
     if p.n_features != domain.n_features:
         raise DomainError(f"p has {p.n_features} features, but the domain has {domain.n_features}")
     if not isinstance(p, Region):

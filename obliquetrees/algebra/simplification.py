@@ -16,10 +16,21 @@ from obliquetrees.trees.tree import Tree, assemble
 def simplify(tree: AnyModel, solver: str = "scipy") -> AnyModel:
     """Remove the branches that are empty on the domain, and merge siblings that are equal.
 
-    Siblings may be leaves or whole subtrees. The values at all points of the domain stay exactly
-    as they were. A forest is simplified tree by tree.
+    Siblings may be leaves or whole subtrees.
 
-    >>> import obliquetrees as obt
+    Parameters
+    ----------
+    tree : Tree or Forest
+        A forest is simplified tree by tree.
+    solver : {"scipy", "cvxpy"}
+
+    Returns
+    -------
+    Tree or Forest
+        Its values at all points of the domain are exactly as they were.
+
+    Examples
+    --------
     >>> unreached = obt.Split(obt.Hyperplane([1, 1], 1.5), obt.Leaf(7), obt.Leaf(0))
     >>> root = obt.Split(obt.Hyperplane([1, 1], 1), unreached, obt.Leaf(7))
     >>> print(obt.simplify(obt.Tree(obt.Domain([0, 0], [1, 1]), root)))

@@ -10,6 +10,7 @@ import numpy as np
 from obliquetrees.errors import TooLargeError
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.runtime.limits import MAX_ARRAY_BYTES, MAX_NODES
+from obliquetrees.trees.evaluation import Batch, batch_size, reached_leaves
 from obliquetrees.trees.tree import Tree
 
 MOST_LEAVES = MAX_NODES // 2
@@ -67,8 +68,6 @@ def _cells_hit(trees: Sequence[Tree], draws: int, rng: np.random.Generator) -> i
 
 def _points(domain: Domain, draws: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
     """Batches of those uniform points of the box that lie in the domain."""
-    from obliquetrees.trees.evaluation import batch_size
-
     size = batch_size(domain.n_features)
     for first in range(0, draws, size):
         shares = rng.random((min(size, draws - first), domain.n_features))
@@ -81,8 +80,6 @@ def _points(domain: Domain, draws: int, rng: np.random.Generator) -> Iterator[np
 
 def _cell_numbers(trees: Sequence[Tree], points: np.ndarray) -> Iterator[np.ndarray]:
     """After each tree, a hash of the leaves that each point has reached."""
-    from obliquetrees.trees.evaluation import Batch, reached_leaves
-
     batch, cells = Batch.of(points), np.zeros(len(points), np.uint64)
     for tree in trees:
         cells = ((cells ^ (cells >> np.uint64(32))) + reached_leaves(tree, batch)) * _MIXER

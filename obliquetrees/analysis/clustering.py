@@ -6,14 +6,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from obliquetrees.errors import InputError
 from obliquetrees.estimate import EstimateArray
 from obliquetrees.runtime.checks import brief, whole_number
 from obliquetrees.runtime.progress import Progress
-from obliquetrees.statistics.matrices import pairwise
-from obliquetrees.statistics.measures import Measure
+from obliquetrees.statistics.measures.measure import Measure
 from obliquetrees.statistics.options import Seed
+from obliquetrees.statistics.pairwise import pairwise
 from obliquetrees.trees.alignment import model_list
 from obliquetrees.trees.model import Model
 
@@ -57,10 +58,20 @@ def cluster(
 ) -> Clustering:
     """Sort trees into `k` clusters, each with a medoid: its most central tree.
 
-    `trees` is a forest, or a list of trees and forests. No cluster is empty, and no tree is
-    nearer to another medoid than to its own. The other arguments are those of `pairwise`.
+    Parameters
+    ----------
+    trees : Forest, or list of Tree or Forest
+    k : int
+    measure, method, samples, rtol, seed, n_jobs, progress
+        As in `distance`.
 
-    >>> import obliquetrees as obt
+    Returns
+    -------
+    Clustering
+        No cluster is empty, and no tree is nearer to another medoid than to its own.
+
+    Examples
+    --------
     >>> trees = [obt.Tree(obt.Domain([0], [1]), obt.Leaf(value)) for value in (0, 9, 1, 2, 9)]
     >>> families = obt.cluster(trees, 2)
     >>> families.labels, families.medoids
@@ -86,12 +97,10 @@ def cluster(
 
 def medoid_clusters(distances: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
     """The labels and medoids of `k` clusters, from a symmetric matrix of distances."""
-    from scipy.cluster.hierarchy import cut_tree
-
     everyone = np.arange(len(distances))
     if k == len(distances):
         return everyone, everyone.copy()
-    labels = cut_tree(_ward_linkage(distances), n_clusters=[k])[:, 0]
+    labels = scipy.cluster.hierarchy.cut_tree(_ward_linkage(distances), n_clusters=[k])[:, 0]
     # Each round lowers the total distance to the medoids. The bound guards against rounding.
     for _ in range(1000):
         medoids = np.array([_medoid(distances, everyone[labels == label]) for label in range(k)])
@@ -106,18 +115,18 @@ def medoid_clusters(distances: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarr
 
 def similar_order(distances: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """An order of the trees by label, in which similar trees of a cluster stand together."""
-    from scipy.cluster.hierarchy import leaves_list
-
-    order = leaves_list(_ward_linkage(distances)) if len(distances) > 2 else np.arange(len(labels))
+    order = (
+        scipy.cluster.hierarchy.leaves_list(_ward_linkage(distances))
+        if len(distances) > 2
+        else np.arange(len(labels))
+    )
     return order[np.argsort(labels[order], kind="stable")]
 
 
 def _ward_linkage(distances: np.ndarray) -> np.ndarray:
     """Ward's method needs Euclidean distances, which those of an inner product are."""
-    from scipy.cluster.hierarchy import linkage
-
     condensed = distances[np.triu_indices(len(distances), 1)]
-    return linkage(condensed / (condensed.max() or 1.0), "ward")
+    return scipy.cluster.hierarchy.linkage(condensed / (condensed.max() or 1.0), "ward")
 
 
 def _medoid(distances: np.ndarray, members: np.ndarray) -> int:

@@ -9,15 +9,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from obliquetrees.analysis.scaling import in_safe_unit
 from obliquetrees.analysis.subsets import Subset, best_subsets
 from obliquetrees.errors import InputError
 from obliquetrees.estimate import Estimate, EstimateArray
 from obliquetrees.runtime.checks import whole_number
 from obliquetrees.runtime.progress import Progress
-from obliquetrees.statistics.matrices import pairwise
-from obliquetrees.statistics.measures import Measure, Uniform
+from obliquetrees.statistics.measures import Uniform
+from obliquetrees.statistics.measures.measure import Measure
 from obliquetrees.statistics.options import Options, Seed, checked_options
+from obliquetrees.statistics.pairwise import pairwise
+from obliquetrees.statistics.sums import in_safe_unit
 from obliquetrees.trees.alignment import model_list
 from obliquetrees.trees.forest import Forest
 from obliquetrees.trees.model import Model
@@ -60,11 +61,22 @@ def compress(
 ) -> Compression:
     """Choose `n_trees` trees, their weights and an intercept, to come closest to the forest.
 
-    A list of trees stands for their average. The weights may be negative. A tree that adds
-    nothing to the others has weight 0. A sampled `distance` comes from fresh points, not from
-    those that chose the trees. The other arguments are those of `distance`.
+    Parameters
+    ----------
+    forest : Forest, or list of Tree
+        A list stands for its average.
+    n_trees : int
+    measure, method, samples, rtol, seed, n_jobs, progress
+        As in `distance`.
 
-    >>> import obliquetrees as obt
+    Returns
+    -------
+    Compression
+        The weights may be negative. A tree that adds nothing to the others has weight 0. A sampled
+        `distance` comes from fresh points, not from those that chose the trees.
+
+    Examples
+    --------
     >>> line = obt.Domain([0], [1])
     >>> step = obt.Tree(line, obt.Split(obt.Hyperplane([1], 0.5), obt.Leaf(0), obt.Leaf(1)))
     >>> result = obt.compress([step, obt.Tree(line, obt.Leaf(8)), step, step], 1)
@@ -77,7 +89,7 @@ def compress(
     n_trees = whole_number(n_trees, "n_trees", least=1)
     if n_trees > len(whole):
         raise InputError(f"n_trees is {n_trees}, but the forest has only {len(whole)} trees")
-    scaled, _ = in_safe_unit(whole.trees)
+    scaled, _ = in_safe_unit(list(whole.trees))
     with checked_options(measure, method, samples, rtol, seed, n_jobs, progress) as options:
         covariance = _matrix(scaled, None, "covariance", options, stage=(0.0, 0.45))
         if covariance.method == "montecarlo":  # so "auto" need not find that out twice more

@@ -11,9 +11,9 @@ import numpy as np
 from obliquetrees.estimate import EstimateArray
 from obliquetrees.runtime.checks import whole_number, zeros_within_limit
 from obliquetrees.runtime.progress import Progress
-from obliquetrees.statistics.matrices import pairwise
-from obliquetrees.statistics.measures import Measure
+from obliquetrees.statistics.measures.measure import Measure
 from obliquetrees.statistics.options import Seed
+from obliquetrees.statistics.pairwise import pairwise
 from obliquetrees.trees.alignment import model_list
 from obliquetrees.trees.model import Model
 
@@ -68,10 +68,21 @@ def embed(
 ) -> Embedding:
     """Place trees as points whose distances are as near as can be to those of the trees.
 
-    `trees` is a forest, or a list of trees and forests. The axes come in order of variance, and
-    each points towards the tree that is farthest out on it. Axes that are not needed are zero.
-    The other arguments are those of `pairwise`.
+    Parameters
+    ----------
+    trees : Forest, or list of Tree or Forest
+    dimensions : int
+    measure, method, samples, rtol, seed, n_jobs, progress
+        As in `distance`.
 
+    Returns
+    -------
+    Embedding
+        The axes come in order of variance, and each points towards the tree that is farthest out on
+        it. Axes that are not needed are zero.
+
+    Examples
+    --------
     >>> import numpy as np, obliquetrees as obt
     >>> trees = [obt.Tree(obt.Domain([0], [1]), obt.Leaf(value)) for value in (0, 1, 5)]
     >>> points = obt.embed(trees)

@@ -4,29 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from obliquetrees.algebra.affine import to_tree
 from obliquetrees.analysis.conditions import Condition, needed
 from obliquetrees.analysis.phrasing import rule_text
-from obliquetrees.analysis.scaling import in_safe_unit
 from obliquetrees.errors import TooLargeError
 from obliquetrees.estimate import Estimate, EstimateArray
-from obliquetrees.geometry.domain import Domain
+from obliquetrees.geometry.region import Region
 from obliquetrees.runtime.checks import brief, whole_number
 from obliquetrees.runtime.progress import Progress
-from obliquetrees.statistics.measures import Empirical, Measure, Sampled
+from obliquetrees.statistics.measures.measure import Measure
 from obliquetrees.statistics.options import Seed
-from obliquetrees.statistics.partition import SharedCells, shared_cells
+from obliquetrees.statistics.shared_cells import SharedCells, shared_cells
+from obliquetrees.statistics.sums import in_safe_unit
 from obliquetrees.trees.alignment import aligned, check_model
 from obliquetrees.trees.arrays import ZERO_BAND, ZERO_IS_MISSING
 from obliquetrees.trees.model import Model
 from obliquetrees.trees.regions import LeafRegion, region_of
 from obliquetrees.trees.tree import Tree
-
-if TYPE_CHECKING:
-    from obliquetrees.geometry.region import Region
 
 MAX_FOREST_LEAVES = 20_000
 
@@ -153,11 +151,22 @@ def differences(
 ) -> Differences:
     """The `top` regions that add most to the squared distance of two trees, largest first.
 
-    Each has a `rule`, a `region`, a `probability`, both `values` and a `share`. With `top=None`
-    all are listed, and their shares sum to 1. A small forest is first made into one tree. The
-    other arguments are those of `distance`.
+    Parameters
+    ----------
+    a, b : Tree or Forest
+        A small forest is first made into one tree.
+    top : int or None
+        With None all are listed, and their shares sum to 1.
+    measure, method, samples, rtol, seed, n_jobs, progress
+        As in `distance`.
 
-    >>> import obliquetrees as obt
+    Returns
+    -------
+    Differences
+        Each has a `rule`, a `region`, a `probability`, both `values` and a `share`.
+
+    Examples
+    --------
     >>> square = obt.Domain([0, 0], [1, 1], names=["x", "y"])
     >>> a = obt.Tree(square, obt.Split(obt.Hyperplane([1, 1], 1), obt.Leaf(0), obt.Leaf(2)))
     >>> b = obt.Tree(square, obt.Split(obt.Hyperplane([1, 1], 0.5), obt.Leaf(1), obt.Leaf(2)))
@@ -179,7 +188,7 @@ def differences(
     result.n_regions, result.classes = len(order), cells.trees[0].classes
     result.exact, result.method = cells.contribution.exact, cells.contribution.method
     if len(order):
-        source = _Source(cells.trees, _own_points(measure, cells.trees[0].domain))
+        source = _Source(cells.trees, _own_points(measure, cells.trees))
         shares, is_vector = _shares(cells), bool(cells.trees[0].outputs.shape)
         for cell in order[:top].tolist():
             values = cells.values[cell] * unit
@@ -191,21 +200,20 @@ def differences(
     return result
 
 
-def _own_points(measure: Measure | None, domain: Domain) -> np.ndarray:
+def _own_points(measure: Measure | None, trees: Sequence[Tree]) -> np.ndarray:
     """The rows of which a rule must be true, if the measure can reach outside the domain."""
-    if isinstance(measure, Empirical):
-        return measure.support(domain)[0]
-    if isinstance(measure, Sampled):
-        count = min(2**16, 2**22 // domain.n_features)
-        points = domain.encode(measure.draw(np.random.default_rng(0), count))
-        return points[domain.satisfies_constraints(points)]
-    return np.zeros((0, domain.n_features))
+    domain = trees[0].domain
+    if measure is None or measure.stays_in_domain:
+        return np.zeros((0, domain.n_features))
+    sampler = measure.sampler(domain, trees, seed=0)
+    if measure.is_finite:
+        return sampler.rows
+    return sampler.batch(0, min(2**16, 2**22 // domain.n_features)).columns.T
 
 
 def _as_tree(model: Model, name: str) -> Tree:
     if isinstance(model, Tree):
         return model
-    from obliquetrees.algebra.affine import to_tree
 
     try:
         return to_tree(model, max_leaves=MAX_FOREST_LEAVES)

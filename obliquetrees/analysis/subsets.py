@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 # A term is in the span of others if they leave less than this share of its variance. Passing it
 # over keeps each factorisation well conditioned, whatever the rank of C.
@@ -60,12 +61,10 @@ def best_subsets(covariance: np.ndarray, weights: np.ndarray, largest: int) -> I
 
 
 def _fitted(correlation: np.ndarray, target: np.ndarray, members: list[int]) -> _Fit:
-    from scipy.linalg import solve_triangular
-
     factor = np.linalg.cholesky(correlation[np.ix_(members, members)])
-    inverse_factor = solve_triangular(factor, np.eye(len(members)), lower=True)
-    coordinates = solve_triangular(factor, correlation[members], lower=True)
-    projections = solve_triangular(factor, coordinates, lower=True, trans="T")
+    inverse_factor = scipy.linalg.solve_triangular(factor, np.eye(len(members)), lower=True)
+    coordinates = scipy.linalg.solve_triangular(factor, correlation[members], lower=True)
+    projections = scipy.linalg.solve_triangular(factor, coordinates, lower=True, trans="T")
     projections[:, members] = np.eye(len(members))
     unexplained = np.diag(correlation) - (coordinates**2).sum(axis=0)
     unexplained[members] = 0.0

@@ -11,7 +11,11 @@ from typing import Any, NamedTuple
 
 import click
 
+import obliquetrees as obt
 from obliquetrees.errors import DomainError, InputError, OutputError
+from obliquetrees.io.atomic import check_writable
+from obliquetrees.io.text import naming
+from obliquetrees.runtime.deferred import internals, joblib, require
 
 _CONNECTION_SECONDS = 10
 
@@ -42,8 +46,6 @@ class Job:
 
     def check(self) -> None:
         """Refuse what is sure to fail, before any long work."""
-        from obliquetrees.io.atomic import check_writable
-
         if self.jobs == 0:
             raise click.UsageError("--jobs must not be 0")
         if self.data is None:
@@ -60,22 +62,18 @@ class Job:
         return {name: getattr(self, name) for name in ("method", "samples", "rtol", "seed")}
 
     def load(self, file: Path) -> Any:
-        from obliquetrees.io.files import load
 
         with redirect_stdout(sys.stderr):  # some learners print as they load
-            return load(file, allow_pickle=self.allow_pickle)
+            return obt.load(file, allow_pickle=self.allow_pickle)
 
     def read(self, files: Sequence[Path], same_outputs: bool = True) -> Inputs:
         """The models on one domain. An error names the two files that do not fit."""
-        from obliquetrees.trees.alignment import on_one_domain
-        from obliquetrees.trees.outputs import common_outputs
-
         models, points = self._models(files)
         for file, model in zip(files[1:], models[1:], strict=True):
             try:
-                on_one_domain([models[0], model])
+                internals.on_one_domain([models[0], model])
                 if same_outputs:
-                    common_outputs([models[0].outputs, model.outputs])
+                    internals.common_outputs([models[0].outputs, model.outputs])
             except (DomainError, OutputError) as error:
                 is_movable = isinstance(error, DomainError) and self.data is None
                 advice = ", or give both one domain with --data" * is_movable
@@ -87,29 +85,29 @@ class Job:
         return Inputs(models, {**options, "measure": self._measure(points)})
 
     def _models(self, files: Sequence[Path]) -> tuple[list[Any], Any]:
-        from obliquetrees.io.detection import as_model
-        from obliquetrees.io.text import naming
 
         if self.data is None:
             models = []
             for file in files:
                 with naming(file):
-                    models.append(as_model(self.load(file)))
+                    models.append(internals.as_model(self.load(file)))
             return models, None
-        from obliquetrees.io.data.source import DataFile
-        from obliquetrees.io.data.tables import DataOptions
-        from obliquetrees.io.placement import load_on_data
 
-        options = DataOptions(*(getattr(self, name) for name in DataOptions._fields))
+        options = internals.DataOptions(
+            *(getattr(self, name) for name in internals.DataOptions._fields)
+        )
         with redirect_stdout(sys.stderr):
-            return load_on_data(files, DataFile(self.data, options), self.allow_pickle)
+            return internals.load_on_data(
+                files, internals.DataFile(self.data, options), self.allow_pickle
+            )
 
     def _measure(self, points: Any) -> Any:
         if self.measure == "uniform":
             return None
-        from obliquetrees.statistics.measures import Empirical, Uniform
 
-        return Empirical(points) if self.measure == "empirical" else Uniform(normalized=False)
+        return (
+            obt.Empirical(points) if self.measure == "empirical" else obt.Uniform(normalized=False)
+        )
 
     @contextmanager
     def workers(self) -> Iterator[None]:
@@ -117,14 +115,11 @@ class Job:
         if self.scheduler is None:
             yield
             return
-        from joblib import parallel_config
-
-        from obliquetrees.runtime.extras import require
 
         distributed = require("distributed", "dask[distributed]", "--scheduler")
         try:
             client = distributed.Client(self.scheduler, timeout=_CONNECTION_SECONDS)
         except (OSError, ValueError) as error:
             raise InputError(f"cannot reach the scheduler {self.scheduler!r}: {error}") from None
-        with client, parallel_config(backend="dask"):
+        with client, joblib.parallel_config(backend="dask"):
             yield

@@ -13,9 +13,9 @@ from typing import Any
 import click
 
 from obliquetrees.cli.job import Job
+from obliquetrees.runtime.choices import METHODS
 
 FILE = click.Path(path_type=Path, readable=False)  # the library says better what is wrong with it
-METHODS = ("auto", "exact", "cdd", "montecarlo")
 
 
 class CommaList(click.ParamType):

@@ -15,9 +15,18 @@ from typing import Any, NoReturn
 import click
 
 from obliquetrees import __version__
-from obliquetrees.cli.commands import combine, compare, compress, info, pairwise, plot, volume
+from obliquetrees.cli.commands import (
+    combine,
+    compare,
+    compile,
+    compress,
+    info,
+    pairwise,
+    plot,
+    volume,
+)
 from obliquetrees.cli.report import printable
-from obliquetrees.errors import ObliqueTreesError, ObliqueTreesWarning
+from obliquetrees.errors import ObliqueTreesError, ObliqueTreesWarning, was_interrupted
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -30,7 +39,7 @@ def program() -> None:
     """
 
 
-for _module in (compare, info, combine, pairwise, compress, plot, volume):
+for _module in (compare, info, combine, pairwise, compress, plot, volume, compile):
     program.add_command(_module.command)
 
 
@@ -73,7 +82,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
 
 
 def _report(error: BaseException) -> int:
-    if _was_interrupted(error):
+    if was_interrupted(error):
         _say("interrupted")
         return 128 + signal.SIGINT
     if isinstance(error, (ObliqueTreesError, OSError)):
@@ -86,13 +95,6 @@ def _report(error: BaseException) -> int:
             "Set OBLIQUETREES_TRACEBACK=1 to see where"
         )
     return 1
-
-
-def _was_interrupted(error: BaseException | None) -> bool:
-    """Ctrl-C in compiled code or in an import arrives as the cause of another error."""
-    while error is not None and not isinstance(error, KeyboardInterrupt):
-        error = error.__cause__ or error.__context__
-    return error is not None
 
 
 def _say(message: str) -> None:

@@ -11,6 +11,8 @@ from typing import Any
 
 import click
 
+from obliquetrees.io.atomic import atomic_path
+
 _CONTROLS = {
     code: repr(chr(code))[1:-1] for code in (*range(32), *range(127, 160)) if chr(code) != "\n"
 }
@@ -75,14 +77,12 @@ def table_text(rows: Iterable[Sequence[object]]) -> str:
 
 
 def write_text(file: Path, text: str) -> None:
-    from obliquetrees.io.atomic import atomic_path
 
     with atomic_path(file) as draft:
         draft.write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
 
 
 def write_csv(file: Path, rows: Iterable[Sequence[object]]) -> None:
-    from obliquetrees.io.atomic import atomic_path
 
     with (
         atomic_path(file) as draft,

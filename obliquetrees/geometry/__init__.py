@@ -1,1 +1,5 @@
-"""Hyperplanes, polytopes, domains, linear programs and volumes. Knows nothing of trees."""
+"""Hyperplanes, domains and polytopes, and the algorithms behind them. Knows nothing of trees.
+
+Polytopes are homogeneous inside, as in cddlib. The row `(b, -a)` stands for `a . x <= b`, the ray
+`(t, t x)` with `t > 0` for the point `x`, and their product is the slack.
+"""

@@ -21,11 +21,20 @@ from obliquetrees.runtime.limits import MAX_FEATURES
 class Domain:
     """A box of features, some of them discrete, optionally cut by linear constraints.
 
-    `levels` maps a feature, by name or position, to its possible values: all numbers or all
-    text. A text level is encoded as its position in that list. The bounds of a discrete feature
-    become those of its encoded levels, and equal bounds make a feature discrete with one level.
-    `constraints` is a pair `(A, b)` that keeps the points with `A x <= b`.
+    Parameters
+    ----------
+    lower, upper : array_like
+        The bounds of a discrete feature become those of its encoded levels, and equal bounds make a
+        feature discrete with one level.
+    names : list of str, optional
+    levels : dict, optional
+        Maps a feature, by name or position, to its possible values: all numbers or all text. A text
+        level is encoded as its position in that list.
+    constraints : (A, b), optional
+        Keeps the points with `A x <= b`.
 
+    Examples
+    --------
     >>> Domain([0, 0], [10, 1], names=["age", "smoker"], levels={"smoker": ["no", "yes"]})
     Domain(age: [0, 10], smoker: {'no', 'yes'})
     >>> Domain([0, 5], [1, 5])
@@ -63,9 +72,16 @@ class Domain:
     def from_data(cls, X: Any, discrete: Iterable[int | str] = ()) -> Domain:
         """The smallest domain that holds an array or a data frame, ignoring missing values.
 
-        Categorical, text, boolean, two-valued and constant columns become discrete, and so do
-        those listed in `discrete`. A column with no value at all is the constant 0.
+        Parameters
+        ----------
+        X : array_like or data frame
+            Categorical, text, boolean, two-valued and constant columns become discrete. A column
+            with no value at all is the constant 0.
+        discrete : list of int or str
+            More columns that are discrete.
 
+        Examples
+        --------
         >>> Domain.from_data([[1.5, 0, "b"], [2.5, 1, "a"], [4.0, 0, "a"]])
         Domain(x0: [1.5, 4], x1: {0.0, 1.0}, x2: {'a', 'b'})
         """
@@ -146,6 +162,8 @@ class Domain:
     def encode(self, X: Any) -> np.ndarray:
         """Rows of floats: named columns in this order, text as codes, NaN where missing.
 
+        Examples
+        --------
         >>> domain = Domain([0, 0], [9, 1], names=["age", "sex"], levels={"sex": ["f", "m"]})
         >>> domain.encode({"sex": ["m", None], "age": [3, 4], "unused": [0, 0]})
         array([[ 3.,  1.],
@@ -191,6 +209,8 @@ class Domain:
     def contains(self, X: Any) -> np.ndarray:
         """Whether each row lies in the domain. A row with a missing value does not.
 
+        Examples
+        --------
         >>> Domain([0, 0], [1, 1], constraints=([[1, 1]], [1])).contains([[0, 1], [1, 1]])
         array([ True, False])
         """

@@ -8,12 +8,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from obliquetrees.errors import InputError
+from obliquetrees.geometry.exact.double_double import rows_at_most
 from obliquetrees.runtime.checks import finite_array, finite_number
 
 
 class Hyperplane:
     """The plane `normal . x = offset`. Its left side is `normal . x <= offset`.
 
+    Parameters
+    ----------
+    normal : array_like
+    offset : float
+
+    Examples
+    --------
     >>> plane = Hyperplane([1, 1], 1)
     >>> plane.is_left([[0, 0], [0.5, 0.5], [1, 1]])
     array([ True,  True, False])
@@ -62,7 +70,5 @@ def at_most(normal: np.ndarray, points: np.ndarray, offset: float) -> np.ndarray
         unsure = ~(np.abs(excess) > rounding + 1e-300) & np.isfinite(points).all(axis=1)
     result = excess <= 0
     if unsure.any():
-        from obliquetrees.geometry.arithmetic import rows_at_most
-
         result[unsure] = rows_at_most(normal, np.ascontiguousarray(points[unsure]), float(offset))
     return result

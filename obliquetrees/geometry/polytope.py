@@ -10,13 +10,22 @@ from numpy.typing import ArrayLike
 
 from obliquetrees.errors import InputError, TooLargeError, UnboundedError
 from obliquetrees.estimate import Estimate, EstimateArray
+from obliquetrees.geometry.exact.integer_algebra import whole_rows
 from obliquetrees.geometry.hyperplane import Hyperplane
-from obliquetrees.geometry.polyhedra import programs, tables
-from obliquetrees.geometry.polyhedra.body import Block, blocks_of, lazy
-from obliquetrees.geometry.polyhedra.masses import Mass, volume_estimate
-from obliquetrees.geometry.polyhedra.options import METHODS, Effort, checked_effort, generator
-from obliquetrees.geometry.polyhedra.rows import whole_rows
+from obliquetrees.geometry.inequalities.factors import Factor, factors_of
+from obliquetrees.geometry.inequalities.system import exact_array, satisfies, table_of
+from obliquetrees.geometry.lp.redundancy import needed_rows
+from obliquetrees.geometry.queries.bounding_box import extent
+from obliquetrees.geometry.queries.centroid import centroid
+from obliquetrees.geometry.queries.chebyshev_ball import product_ball
+from obliquetrees.geometry.queries.sampling import sample
+from obliquetrees.geometry.queries.vertices import product_vertices
+from obliquetrees.geometry.vertices.convex_hull import hull_table
+from obliquetrees.geometry.volume.choice import product_mass
+from obliquetrees.geometry.volume.effort import Effort
+from obliquetrees.geometry.volume.moments import Mass, volume_estimate
 from obliquetrees.runtime.checks import (
+    checked_sampling,
     finite_array,
     frozen,
     instance_of,
@@ -24,6 +33,8 @@ from obliquetrees.runtime.checks import (
     whole_number,
     zeros_within_limit,
 )
+from obliquetrees.runtime.choices import METHODS
+from obliquetrees.runtime.lazy import lazy
 
 _CENTROID_SAMPLES, _BATCHES = 16_384, 64
 
@@ -31,9 +42,14 @@ _CENTROID_SAMPLES, _BATCHES = 16_384, 64
 class Polytope:
     """The points with `A x <= b`. It may be empty, flat or unbounded.
 
-    Entries may be floats, integers or fractions. They are kept exactly, and every yes-or-no
-    answer is exact for them. `A` and `b` show them as floats.
+    Parameters
+    ----------
+    A, b : array_like
+        Floats, integers or fractions. They are kept exactly, and every yes-or-no answer is exact
+        for them. The attributes `A` and `b` show them as floats.
 
+    Examples
+    --------
     >>> triangle = Polytope([[-1, 0], [0, -1], [1, 1]], [0, 0, 1])
     >>> triangle
     Polytope(3 rows, 2 features)
@@ -44,23 +60,23 @@ class Polytope:
     _corners: np.ndarray | None = None  # few points can have so many facets that they are kept
 
     def __init__(self, A: ArrayLike, b: ArrayLike) -> None:
-        self._given = tables.table_of(A, b)
+        self._given = table_of(A, b)
         self.n_features = self._given.shape[1] - 1
 
     @staticmethod
     def from_vertices(points: ArrayLike, rays: ArrayLike | None = None) -> Polytope:
         """The convex hull of the rows of `points`, plus all positive multiples of `rays`.
 
+        Examples
+        --------
         >>> Polytope.from_vertices([[0, 0], [2, 0], [0, 2], [0.5, 0.5]]).volume()
         2 (exact, method='exact')
         >>> Polytope.from_vertices([[0, 0], [1, 1]]).dimension()
         1
         """
-        from obliquetrees.geometry.polyhedra.hulls import hull_table
-
-        corners = tables.exact_array(points, "points", (2,))
+        corners = exact_array(points, "points", (2,))
         size = corners.shape[1]
-        ways = tables.exact_array([] if rays is None else rays, "rays", (1, 2))
+        ways = exact_array([] if rays is None else rays, "rays", (1, 2))
         if not size:
             raise InputError("points must have at least one column")
         if ways.size and ways.shape[1:] != (size,):
@@ -77,12 +93,12 @@ class Polytope:
         return self._given
 
     @lazy
-    def _blocks(self) -> list[Block]:
-        blocks = blocks_of(self._table, self._table.astype(float, copy=False))
+    def _factors(self) -> list[Factor]:
+        factors = factors_of(self._table, self._table.astype(float, copy=False))
         if self._corners is not None:
-            for columns, body in blocks:
+            for columns, body in factors:
                 body.corners = self._corners[:, columns]
-        return blocks
+        return factors
 
     @property
     def A(self) -> np.ndarray:
@@ -101,6 +117,8 @@ class Polytope:
     def exact_rows(self) -> tuple[np.ndarray, np.ndarray]:
         """Copies of `A` and `b` that hold fractions if floats cannot hold the numbers given.
 
+        Examples
+        --------
         >>> from fractions import Fraction
         >>> Polytope([[1]], [Fraction(1, 3)]).exact_rows()[1].tolist()
         [Fraction(1, 3)]
@@ -110,6 +128,8 @@ class Polytope:
     def contains(self, X: ArrayLike) -> np.ndarray:
         """Whether each row of `X` is inside or on the boundary, without rounding.
 
+        Examples
+        --------
         >>> Polytope([[1, 1]], [1]).contains([[0.5, 0.5], [1, 1e-300]])
         array([ True, False])
         """
@@ -121,31 +141,37 @@ class Polytope:
             raise InputError(
                 f"X has {points.shape[1]} columns, but the polytope has {self.n_features} features"
             )
-        return tables.satisfies(self._table, np.zeros(len(self._table), bool), points)
+        return satisfies(self._table, np.zeros(len(self._table), bool), points)
 
     def is_empty(self) -> bool:
         """Whether no point meets all the rows. A flat polytope is not empty.
 
+        Examples
+        --------
         >>> Polytope([[1], [-1]], [0, 0]).is_empty(), Polytope([[1], [-1]], [0, -1e-99]).is_empty()
         (False, True)
         """
-        return any(body.depth.sign < 0 for _, body in self._blocks)
+        return any(body.depth.sign < 0 for _, body in self._factors)
 
     def is_bounded(self) -> bool:
         """Whether it fits in some box. An empty polytope does.
 
+        Examples
+        --------
         >>> Polytope([[1, 0], [-1, 0]], [1, 1]).is_bounded()
         False
         """
-        return self.is_empty() or all(body.is_bounded for _, body in self._blocks)
+        return self.is_empty() or all(body.is_bounded for _, body in self._factors)
 
     def dimension(self) -> int:
         """The dimension of its affine hull: `n_features` unless it is flat, and -1 if empty.
 
+        Examples
+        --------
         >>> [Polytope([[1, 1], [-1, -1]], [gap, 0]).dimension() for gap in (1e-99, 0, -1e-99)]
         [2, 1, -1]
         """
-        return -1 if self.is_empty() else sum(body.solid.size for _, body in self._blocks)
+        return -1 if self.is_empty() else sum(body.solid.size for _, body in self._factors)
 
     def _require_points(self, what: str) -> None:
         if self.is_empty():
@@ -164,17 +190,17 @@ class Polytope:
         cddlib finds them, and exact arithmetic checks them. Rows in floats that miss a common
         point only by rounding give one vertex there, not a cluster.
 
+        Examples
+        --------
         >>> Polytope([[-1, 0], [0, -1], [1, 1], [2, 2]], [0, 0, 1, 2]).vertices()
         array([[0., 0.],
                [0., 1.],
                [1., 0.]])
         """
-        from obliquetrees.geometry.polyhedra import shapes
-
         if self.is_empty():
             return np.zeros((0, self.n_features))
         self._require_bounded("list of vertices that describes it")
-        return shapes.product_vertices(self._blocks, self.n_features, self._table.dtype != object)
+        return product_vertices(self._factors, self.n_features, self._table.dtype != object)
 
     def volume(
         self,
@@ -185,33 +211,45 @@ class Polytope:
     ) -> Estimate:
         """The volume: 0 if it is empty or flat, and infinity if it is otherwise unbounded.
 
-        `method` is "exact", "cdd", "montecarlo" or "auto", which samples only what a count of the
-        work shows to be too large. Sampling stops at `samples` points or at the relative standard
-        error `rtol`, by default 1%.
+        Parameters
+        ----------
+        method : {"auto", "exact", "cdd", "montecarlo"}
+            "auto" samples only what a count of the work shows to be too large.
+        samples, rtol, seed
+            As in `distance`. By default sampling stops at a relative standard error of 1%.
 
+        Returns
+        -------
+        Estimate
+
+        Examples
+        --------
         >>> Polytope([[1, 1], [-1, -1], [1, 0], [-1, 0]], [1e-30, 0, 1, 0]).volume("cdd")
         1e-30 (exact, method='cdd')
         >>> Polytope([[1, 1]], [0]).volume()
         inf (exact, method='exact')
         """
         one_of(method, "method", METHODS)
-        return volume_estimate(self._mass(method, checked_effort(samples, rtol, seed)), method)
+        return volume_estimate(
+            self._mass(method, Effort(*checked_sampling(samples, rtol, seed, fewest=1))), method
+        )
 
     def _mass(self, method: str, effort: Effort) -> Mass:
-        from obliquetrees.geometry.polyhedra.volumes import product_mass
 
-        return product_mass(self._blocks, method, 0, effort)
+        return product_mass(self._factors, method, 0, effort)
 
     def centroid(
         self, method: str = "auto", samples: int | None = None, seed: int = 0
     ) -> EstimateArray:
         """The mean of its points, with the methods of `volume`. A flat polytope has one too.
 
+        Examples
+        --------
         >>> Polytope.from_vertices([[0, 0], [3, 0], [0, 6]]).centroid()
         [1. 2.] (exact, method='exact')
         """
         one_of(method, "method", METHODS)
-        count = checked_effort(samples, None, seed).samples or _CENTROID_SAMPLES
+        count, _, seed = checked_sampling(samples, None, seed, fewest=1)
         self._require_bounded("centroid")
         try:
             if method != "montecarlo":
@@ -220,36 +258,37 @@ class Polytope:
         except TooLargeError:
             if method != "auto":
                 raise
-        points = self.sample(-(-count // _BATCHES) * _BATCHES, seed)
+        points = self.sample(-(-(count or _CENTROID_SAMPLES) // _BATCHES) * _BATCHES, seed)
         means = (points - points[0]).reshape(-1, _BATCHES, self.n_features).mean(axis=0)
         stderr = means.std(axis=0, ddof=1) / math.sqrt(_BATCHES)
         return EstimateArray(points[0] + means.mean(axis=0), stderr, False, "montecarlo")
 
     def _centroid(self, method: str) -> np.ndarray:
-        from obliquetrees.geometry.polyhedra import shapes
 
         centre = np.empty(self.n_features)
-        for columns, body in self._blocks:
-            centre[columns] = shapes.centroid(body, method)
+        for columns, body in self._factors:
+            centre[columns] = centroid(body, method)
         return centre
 
     def bounding_box(self) -> tuple[np.ndarray, np.ndarray]:
         """The `(lower, upper)` corners of the smallest box around it, infinite where it is open.
 
+        Examples
+        --------
         >>> Polytope([[-1, 0], [1, -2]], [0, 1]).bounding_box()
         (array([ 0. , -0.5]), array([inf, inf]))
         """
-        from obliquetrees.geometry.polyhedra import shapes
-
         self._require_points("bounding box")
         box = np.empty((2, self.n_features))
-        for columns, body in self._blocks:
-            box[:, columns] = shapes.extent(body)
+        for columns, body in self._factors:
+            box[:, columns] = extent(body)
         return box[0], box[1]
 
     def chebyshev_center(self) -> np.ndarray:
         """The centre of a largest ball inside. In a flat polytope, the ball is as flat.
 
+        Examples
+        --------
         >>> Polytope.from_vertices([[0, 0], [4, 0], [0, 3]]).chebyshev_center()
         array([1., 1.])
         """
@@ -261,40 +300,47 @@ class Polytope:
     def chebyshev_radius(self) -> float:
         """The radius of a largest ball inside: 0 if it is flat, and infinity if there is none.
 
+        Examples
+        --------
         >>> Polytope([[1, 0], [-1, 0]], [3, 1]).chebyshev_radius()
         2.0
         """
         radius = self._largest_ball[1]
-        return radius if all(body.depth.sign > 0 for _, body in self._blocks) else 0.0
+        return radius if all(body.depth.sign > 0 for _, body in self._factors) else 0.0
 
     @lazy
     def _largest_ball(self) -> tuple[np.ndarray, float]:
-        from obliquetrees.geometry.polyhedra import shapes
 
         self._require_points("centre")
-        return shapes.product_ball(self._blocks, self.n_features)
+        return product_ball(self._factors, self.n_features)
 
     def sample(self, n: int, seed: int = 0) -> np.ndarray:
         """`n` uniform points, by a random walk that is thinned until they are nearly independent.
 
+        Examples
+        --------
         >>> triangle = Polytope.from_vertices([[0, 0], [1, 0], [0, 1]])
         >>> int(triangle.contains(triangle.sample(100)).sum())
         100
         """
-        count, rng = whole_number(n, "n"), generator(seed)
+        count, rng = (
+            whole_number(n, "n"),
+            np.random.default_rng(checked_sampling(None, None, seed)[2]),
+        )
         points = zeros_within_limit((count, self.n_features), "the sample")
         self._require_bounded("uniform distribution")
         self._fill(points, rng)
         return points
 
     def _fill(self, points: np.ndarray, rng: np.random.Generator) -> None:
-        from obliquetrees.geometry.polyhedra import shapes
 
-        points[:] = shapes.sample(self._blocks, len(points), rng)
+        points[:] = sample(self._factors, len(points), rng)
 
     def intersection(self, other: Polytope) -> Polytope:
         """The points in both, also written `p & q`.
 
+        Examples
+        --------
         >>> (Polytope([[1]], [3]) & Polytope([[-1]], [-1])).volume()
         2 (exact, method='exact')
         """
@@ -322,6 +368,8 @@ class Polytope:
 
         Both sides of a `Polytope` hold the plane. Of a `Region`, only the left does, as in a tree.
 
+        Examples
+        --------
         >>> left, right = Polytope([[1], [-1]], [4, 0]).split(Hyperplane([1], 1))
         >>> float(left.volume()), float(right.volume())
         (1.0, 3.0)
@@ -337,16 +385,20 @@ class Polytope:
     def needed_rows(self) -> np.ndarray:
         """For each row that was given, whether `without_redundant_rows` keeps it.
 
+        Examples
+        --------
         >>> Polytope([[1], [2], [0], [-1]], [1, 2, 5, 0]).needed_rows()
         array([ True, False, False,  True])
         """
         needed = np.zeros(len(self._given), dtype=bool)
-        needed[programs.needed_rows(whole_rows(self._given))] = True
+        needed[needed_rows(whole_rows(self._given))] = True
         return needed
 
     def without_redundant_rows(self) -> Self:
         """The same set, from rows of which none follows from the others.
 
+        Examples
+        --------
         >>> Polytope([[1, 0], [0, 1], [1, 1]], [1, 1, 2]).without_redundant_rows()
         Polytope(2 rows, 2 features)
         """

@@ -6,19 +6,19 @@ import math
 from collections.abc import Mapping
 from fractions import Fraction
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from obliquetrees.errors import DomainError, InputError
 from obliquetrees.geometry.domain import Domain
-from obliquetrees.geometry.polyhedra import tables
-from obliquetrees.geometry.polyhedra.body import lazy
-from obliquetrees.geometry.polyhedra.masses import NOTHING, Mass, product
-from obliquetrees.geometry.polyhedra.options import Effort
-from obliquetrees.geometry.polyhedra.rows import exact_product, tightest, whole_rows
+from obliquetrees.geometry.exact.integer_algebra import exact_product, tightest, whole_rows
+from obliquetrees.geometry.inequalities.system import check_table_size, satisfies, table_of
 from obliquetrees.geometry.polytope import Polytope
+from obliquetrees.geometry.queries.discrete_features import Group, groups_of
+from obliquetrees.geometry.volume.effort import Effort
+from obliquetrees.geometry.volume.moments import NOTHING, Mass, product
 from obliquetrees.runtime.checks import (
     finite_array,
     frozen,
@@ -26,9 +26,7 @@ from obliquetrees.runtime.checks import (
     one_of,
     zeros_within_limit,
 )
-
-if TYPE_CHECKING:
-    from obliquetrees.geometry.polyhedra.pieces import Group
+from obliquetrees.runtime.lazy import lazy
 
 
 class Moments(NamedTuple):
@@ -49,6 +47,8 @@ class Region(Polytope):
     upper and lower bounds, in which a discrete feature spans its allowed levels. `vertices`,
     `bounding_box` and `chebyshev_center` describe that closed polytope.
 
+    Examples
+    --------
     >>> domain = Domain([0, 0], [4, 2], levels={1: [0, 1, 2]})
     >>> Region(domain, [[1, 1]], [3]).volume()  # the lengths 3, 2 and 1
     6 (exact, method='exact')
@@ -66,7 +66,7 @@ class Region(Polytope):
     ) -> None:
         instance_of(domain, "domain", Domain)
         self.domain, self.n_features = domain, domain.n_features
-        self._given = tables.table_of(A, b, domain.n_features)
+        self._given = table_of(A, b, domain.n_features)
         count = len(self._given)
         self._given_strict = finite_array([0] * count if strict is None else strict, "strict") != 0
         if len(self._given_strict) != count:
@@ -98,7 +98,7 @@ class Region(Polytope):
 
     @lazy
     def _table(self) -> np.ndarray:
-        tables.check_table_size(2 * self.n_features, self.n_features)
+        check_table_size(2 * self.n_features, self.n_features)
         lower, upper = self.domain.lower.copy(), self.domain.upper.copy()
         for feature, levels in self._levels.items():
             lower[feature], upper[feature] = levels[[0, -1]] if len(levels) else (1, 0)
@@ -108,7 +108,6 @@ class Region(Polytope):
 
     @lazy
     def _groups(self) -> list[Group]:
-        from obliquetrees.geometry.polyhedra.pieces import groups_of
 
         return groups_of(self.domain, self._allowed, *self._cuts)
 
@@ -123,6 +122,8 @@ class Region(Polytope):
     def contains(self, X: Any) -> np.ndarray:
         """Whether each row of `X` is in the region. A row with a missing value is not.
 
+        Examples
+        --------
         >>> Region(Domain([0], [2]), [[1]], [1], strict=[True]).contains([0, 1, -1])
         array([ True, False, False])
         """
@@ -130,7 +131,7 @@ class Region(Polytope):
         inside = self.domain.contains(points)
         for feature, levels in self._levels.items():
             inside &= np.isin(points[:, feature], levels)
-        inside[inside] = tables.satisfies(self._given, self._given_strict, points[inside])
+        inside[inside] = satisfies(self._given, self._given_strict, points[inside])
         return inside
 
     def is_empty(self) -> bool:
@@ -155,6 +156,8 @@ class Region(Polytope):
 
         `method` is "exact", "cdd" or "rational", which finds every vertex in exact arithmetic.
 
+        Examples
+        --------
         >>> Region(Domain([10], [14]), [[1]], [13]).moments("cdd", second=True)
         Moments(fraction=0.75, centroid=array([1.5]), covariance=array([[0.75]]))
         """
@@ -241,6 +244,8 @@ class Region(Polytope):
     def needed_rows(self) -> np.ndarray:
         """For each row that was given, whether the domain, the levels and the others allow more.
 
+        Examples
+        --------
         >>> Region(Domain([0], [9]), [[1], [1], [-1]], [5, 3, 0]).needed_rows()
         array([False,  True, False])
         """

@@ -11,7 +11,7 @@ from obliquetrees.errors import InputError
 from obliquetrees.geometry.hyperplane import Hyperplane
 from obliquetrees.geometry.lp.feasibility import find_point
 from obliquetrees.geometry.lp.solvers import check_solver
-from obliquetrees.geometry.lp.system import intervals
+from obliquetrees.geometry.lp.sparse_system import intervals
 from obliquetrees.geometry.polytope import Polytope
 from obliquetrees.geometry.region import Region
 from obliquetrees.runtime.checks import instance_of
@@ -20,6 +20,8 @@ from obliquetrees.runtime.checks import instance_of
 class Relation(Enum):
     """The four cases of two splits in a region, by the pairs of sides that have an interior.
 
+    Examples
+    --------
     >>> [relation.name for relation in Relation]
     ['ABSENT', 'CROSSING', 'PARALLEL', 'IDENTICAL']
     """
@@ -37,8 +39,21 @@ def classify(p: Polytope, h1: Hyperplane, h2: Hyperplane, solver: str = "scipy")
     """The relation of two planes inside a polytope, which may be unbounded.
 
     Only interiors count, so a plane that merely touches `p` does not cut it, and nothing cuts a
-    flat or empty `p`. The answer is exact, and the same for `solver="scipy"` and `"cvxpy"`.
+    flat or empty `p`.
 
+    Parameters
+    ----------
+    p : Polytope
+    h1, h2 : Hyperplane
+    solver : {"scipy", "cvxpy"}
+        The answer is exact, and the same for both.
+
+    Returns
+    -------
+    Relation
+
+    Examples
+    --------
     >>> square = Polytope([[1, 0], [0, 1], [-1, 0], [0, -1]], [1, 1, 0, 0])
     >>> diagonal = Hyperplane([1, 1], 1)
     >>> classify(square, diagonal, Hyperplane([1, -1], 0))

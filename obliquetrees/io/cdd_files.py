@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from obliquetrees.errors import FormatError, TooLargeError
-from obliquetrees.geometry.polyhedra.tables import check_table_size
+from obliquetrees.geometry.inequalities.system import check_table_size
 from obliquetrees.geometry.polytope import Polytope
 from obliquetrees.geometry.region import Region
 from obliquetrees.io.text import naming

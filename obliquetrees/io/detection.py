@@ -9,6 +9,8 @@ from typing import Any
 
 from obliquetrees.errors import FormatError, InputError
 from obliquetrees.io import text
+from obliquetrees.io.cdd_files import parse
+from obliquetrees.io.learners import load_model_file
 from obliquetrees.io.native import FORMAT
 from obliquetrees.io.native.reader import parse_model
 from obliquetrees.trees.forest import Forest
@@ -31,10 +33,7 @@ def read_file(file: Path, domain: Any, allow_pickle: bool) -> Any:
         and not is_json
         and (file.suffix.lower() in CDD_SUFFIXES or _CDD_MARK.search(content))
     ):
-        from obliquetrees.io.cdd_files import parse
-
         return parse(content, str(file))
-    from obliquetrees.io.learners import load_model_file
 
     if (model := load_model_file(file, domain, allow_pickle)) is not None:
         return model

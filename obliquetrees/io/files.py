@@ -10,10 +10,14 @@ from typing import Any
 from obliquetrees.errors import InputError
 from obliquetrees.geometry.columns import read_table
 from obliquetrees.geometry.domain import Domain
+from obliquetrees.geometry.polytope import Polytope
 from obliquetrees.io import text
 from obliquetrees.io.atomic import atomic_path
+from obliquetrees.io.cdd_files import format_ine
+from obliquetrees.io.data.source import DataFile
 from obliquetrees.io.detection import CDD_SUFFIXES, as_model, category_features, read_file
 from obliquetrees.io.native.writer import format_model
+from obliquetrees.io.placement import load_on_data
 from obliquetrees.trees.forest import Forest
 from obliquetrees.trees.tree import Tree
 
@@ -21,13 +25,22 @@ from obliquetrees.trees.tree import Tree
 def load(path: text.PathLike, domain: Any = None, allow_pickle: bool = False) -> Any:
     """Read a `Tree`, a `Forest` or a `Polytope`. The content tells which.
 
-    It reads our JSON, cddlib's `.ine` and `.ext`, the model files of XGBoost, LightGBM and
-    CatBoost, and YDF's folders. A learner's file needs a `domain`: a `Domain`, or an array, a
-    data frame or the path of a data file to take it from. A model of ours has its own, and moves
-    to `domain` if that is given. A pickle or joblib file runs code as it loads, so it needs
-    `allow_pickle`.
+    Parameters
+    ----------
+    path : path-like
+        Our JSON, cddlib's `.ine` or `.ext`, a model file of XGBoost, LightGBM or CatBoost, or a
+        folder of YDF.
+    domain : Domain, array_like, data frame or path of a data file, optional
+        A learner's file needs one. A model of ours has its own, and moves to this one.
+    allow_pickle : bool
+        A pickle or joblib file runs code as it loads, so it needs this.
 
-    >>> import obliquetrees as obt, pathlib, tempfile
+    Returns
+    -------
+    Tree, Forest or Polytope
+
+    Examples
+    --------
     >>> folder = tempfile.TemporaryDirectory()
     >>> path = pathlib.Path(folder.name, "tree.json")
     >>> obt.save(obt.Tree(obt.Domain([0], [1]), obt.Leaf(0.1)), path)
@@ -41,9 +54,6 @@ def load(path: text.PathLike, domain: Any = None, allow_pickle: bool = False) ->
     if not isinstance(allow_pickle, bool):
         raise InputError(f"allow_pickle must be True or False, not {allow_pickle!r}")
     if isinstance(domain, (str, os.PathLike)):
-        from obliquetrees.io.data.source import DataFile
-        from obliquetrees.io.placement import load_on_data
-
         return load_on_data([file], DataFile(domain), allow_pickle).models[0]
     taken = []
 
@@ -72,10 +82,17 @@ def _domain(model: Tree | Forest, data: Any) -> Domain:
 def save(x: Any, path: text.PathLike) -> None:
     """Write a `Tree` or a `Forest` as JSON, or a `Polytope` as cddlib's `.ine`.
 
-    Floats round-trip exactly. The file appears whole or not at all, so an error leaves an older
-    one as it was. A leaf that is a callable cannot be saved.
+    Floats round-trip exactly.
 
-    >>> import obliquetrees as obt, pathlib, tempfile
+    Parameters
+    ----------
+    x : Tree, Forest or Polytope
+        A leaf that is a callable cannot be saved.
+    path : path-like
+        The file appears whole or not at all, so an error leaves an older one as it was.
+
+    Examples
+    --------
     >>> tree = obt.Tree(obt.Domain([0], [1]), obt.Leaf(1))
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     obt.save(2 * tree + 1, pathlib.Path(folder, "forest.json"))
@@ -96,8 +113,6 @@ def _pieces(x: Any, file: Path) -> Iterable[str]:
         if file.suffix.lower() in CDD_SUFFIXES:
             raise InputError(f"a model is saved as JSON, and {file.suffix} is for polytopes")
         return format_model(x)
-    from obliquetrees.geometry.polytope import Polytope
-    from obliquetrees.io.cdd_files import format_ine
 
     if not isinstance(x, Polytope):
         raise InputError(

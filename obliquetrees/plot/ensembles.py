@@ -27,10 +27,19 @@ def distance_matrix(
 ) -> Axes:
     """Draw the result of `cluster` as a matrix of distances, with a frame around each cluster.
 
-    A square matrix from `pairwise` is drawn too, with similar trees together. `names` has a name
-    for each tree.
+    Parameters
+    ----------
+    distances : Clustering or array_like
+        A square matrix from `pairwise` is drawn too, with similar trees together.
+    names : list of str, optional
+    ax : Axes, optional
 
-    >>> import obliquetrees as obt
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
     >>> from matplotlib.figure import Figure
     >>> trees = [obt.Tree(obt.Domain([0], [1]), obt.Leaf(value)) for value in (0, 9, 1)]
     >>> ax = obt.plot.distance_matrix(obt.cluster(trees, 2), ax=Figure().add_subplot())
@@ -80,10 +89,19 @@ def _frame_clusters(ax: Axes, sizes: np.ndarray) -> None:
 def embedding(points: Embedding, clusters: Any = None, ax: Axes | None = None) -> Axes:
     """Draw the result of `embed`: in 3-D if it has three dimensions, unless `ax` is flat.
 
-    `clusters` is the result of `cluster`, whose medoids are then ringed, or any label for each
-    tree.
+    Parameters
+    ----------
+    points : Embedding
+    clusters : Clustering or list, optional
+        The medoids of a result of `cluster` are ringed. A list has any label for each tree.
+    ax : Axes, optional
 
-    >>> import obliquetrees as obt
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
     >>> from matplotlib.figure import Figure
     >>> trees = [obt.Tree(obt.Domain([0], [1]), obt.Leaf(value)) for value in (0, 9, 1)]
     >>> ax = obt.plot.embedding(obt.embed(trees), ["old", "new", "old"], Figure().add_subplot())
@@ -137,9 +155,18 @@ def _groups(clusters: Any, count: int) -> dict[str, list[int]]:
 def compression(result: Compression, ax: Axes | None = None) -> Axes:
     """Draw the result of `compress`: the distance from the whole forest, by number of trees.
 
-    A sampled curve has a band of two standard errors.
+    Parameters
+    ----------
+    result : Compression
+        A sampled curve has a band of two standard errors.
+    ax : Axes, optional
 
-    >>> import obliquetrees as obt
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
     >>> from matplotlib.figure import Figure
     >>> line = obt.Domain([0], [1])
     >>> steps = [obt.Split(obt.Hyperplane([1], x), obt.Leaf(0), obt.Leaf(1)) for x in (0.2, 0.7)]

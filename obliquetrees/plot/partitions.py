@@ -39,11 +39,23 @@ def partition(
 ) -> Axes:
     """Draw the leaves of a tree or a forest as polygons, coloured by value or by class.
 
-    `features` names the two axes. The default is the two that weigh most in the top splits.
-    `at` fixes the others, as a dictionary or one row of data; the default is the domain's centre.
-    `output` picks one class, or one position of a vector, to show on a colour bar.
+    Parameters
+    ----------
+    model : Tree or Forest
+    features : pair of int or str, optional
+        The two axes. The default is the two that weigh most in the top splits.
+    at : dict or row of data, optional
+        Fixes the other features. The default is the domain's centre.
+    output : optional
+        One class, or one position of a vector, to show on a colour bar.
+    ax : Axes, optional
 
-    >>> import obliquetrees as obt
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
     >>> from matplotlib.figure import Figure
     >>> cube = obt.Domain([0, 0, 0], [1, 1, 1], names=["x", "y", "z"])
     >>> tree = obt.Tree(cube, obt.Split(obt.Hyperplane([1, 1, 1], 1), obt.Leaf(0), obt.Leaf(1)))
@@ -74,10 +86,17 @@ def comparison(
 ) -> Any:
     """Draw two models on one colour scale, the overlay of their leaves, and `a - b`.
 
-    `ax` is one axes, whose place the four panels take, or a list of four. `names` titles the two
-    models. The other arguments are those of `partition`.
+    Parameters
+    ----------
+    a, b : Tree or Forest
+    features, at, output
+        As in `partition`.
+    names : pair of str
+    ax : Axes or list of four, optional
+        The four panels take the place of a single one.
 
-    >>> import obliquetrees as obt
+    Examples
+    --------
     >>> from matplotlib.figure import Figure
     >>> square = obt.Domain([0, 0], [1, 1])
     >>> a = obt.Tree(square, obt.Split(obt.Hyperplane([1, 1], 1), obt.Leaf(0), obt.Leaf(1)))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from obliquetrees.runtime.checks import instance_of
-from obliquetrees.runtime.extras import require
+from obliquetrees.runtime.deferred import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -103,3 +103,15 @@ def zeros_within_limit(shape: tuple[int, ...], what: str) -> np.ndarray:
             f"{what} would take {size / 2**30:.1f} GiB; the limit is {MAX_ARRAY_BYTES >> 30} GiB"
         )
     return np.zeros(shape)
+
+
+def checked_sampling(
+    samples: Any, rtol: Any, seed: Any, fewest: int = 2
+) -> tuple[int | None, float | None, int]:
+    """The three options of sampling. A generator or None as the seed gives a fresh number."""
+    if rtol is not None and not (rtol := finite_number(rtol, "rtol")) > 0:
+        raise InputError(f"rtol must be positive, not {rtol}")
+    if seed is None or isinstance(seed, np.random.Generator):
+        seed = int(np.random.default_rng(seed).integers(2**63))
+    count = None if samples is None else whole_number(samples, "samples", least=fewest)
+    return count, rtol, whole_number(seed, "seed")

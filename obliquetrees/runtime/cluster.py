@@ -7,15 +7,16 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from obliquetrees.runtime.threads import Item, Result, map_in_order
+from obliquetrees.runtime.deferred import cloudpickle, joblib
+from obliquetrees.runtime.threads import Item, Mapped, map_in_order
 
 
 def map_blocks(
-    function: Callable[[Item], Result],
+    function: Callable[[Item], Mapped],
     blocks: Sequence[Item],
     n_jobs: int | None = None,
     cancel: Callable[[], None] | None = None,
-) -> Iterator[Result]:
+) -> Iterator[Mapped]:
     """Like `map_in_order`, on the workers of a cluster if there is one.
 
     `function` carries the trees, so each worker gets a single task: every n-th block, which it runs
@@ -25,8 +26,6 @@ def map_blocks(
     if not workers:
         yield from map_in_order(function, blocks, n_jobs, cancel)
         return
-    import cloudpickle
-    import joblib
 
     count = len(workers)
     # As bytes, joblib does not scatter it: scattered data dies with its worker.
@@ -46,9 +45,8 @@ def _worker_threads(n_jobs: int | None) -> list[int]:
     """The threads of each remote worker. Threads serve in place of joblib's own local backends."""
     if "joblib" not in sys.modules:  # then nobody has chosen a backend
         return []
-    from joblib.parallel import get_active_backend
 
-    backend, configured = get_active_backend()
+    backend, configured = joblib.parallel.get_active_backend()
     if type(backend).__module__ == "joblib._parallel_backends":
         return []
     if hasattr(backend, "client"):

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from obliquetrees.errors import InputError
+from obliquetrees.runtime.deferred import tqdm
 
 Progress = bool | Callable[[float], object] | None
 """True draws a bar on a terminal's stderr. A function is called with the fraction done."""
@@ -21,10 +22,8 @@ def reporting(progress: Progress, label: str) -> Iterator[Callable[[float], obje
     elif progress not in (None, True, False):
         raise InputError(f"progress must be True, False or a function, not {progress!r}")
     elif progress and sys.stderr is not None and sys.stderr.isatty():
-        from tqdm import tqdm
-
         layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-        with tqdm(total=1.0, desc=label, delay=0.5, leave=False, bar_format=layout) as bar:
+        with tqdm.tqdm(total=1.0, desc=label, delay=0.5, leave=False, bar_format=layout) as bar:
             yield lambda fraction: bar.update(max(0.0, min(fraction, 0.999) - bar.n))
     else:
         yield lambda fraction: None

@@ -13,7 +13,7 @@ from typing import TypeVar
 from obliquetrees.errors import InputError
 
 Item = TypeVar("Item")
-Result = TypeVar("Result")
+Mapped = TypeVar("Mapped")
 
 
 def thread_count(n_jobs: int | None = None) -> int:
@@ -37,11 +37,11 @@ def _default_count() -> int:
 
 
 def map_in_order(
-    function: Callable[[Item], Result],
+    function: Callable[[Item], Mapped],
     items: Sequence[Item],
     n_jobs: int | None = None,
     cancel: Callable[[], None] | None = None,
-) -> Generator[Result, None, None]:
+) -> Generator[Mapped, None, None]:
     """Yield `function(item)` in order, with only a few results alive at once.
 
     Ctrl-C waits for the running items, so they must be short, or end when `cancel` is called.
@@ -52,7 +52,7 @@ def map_in_order(
         yield from map(function, items)
         return
     pool = ThreadPoolExecutor(threads, thread_name_prefix="obliquetrees")
-    running: deque[Future[Result]] = deque()
+    running: deque[Future[Mapped]] = deque()
     try:
         for item in items:
             running.append(pool.submit(function, item))
@@ -68,9 +68,9 @@ def map_in_order(
         pool.shutdown(cancel_futures=True)
 
 
-def run_interruptibly(function: Callable[[], Result], cancel: Callable[[], None]) -> Result:
+def run_interruptibly(function: Callable[[], Mapped], cancel: Callable[[], None]) -> Mapped:
     """Run long compiled calls on another thread. Ctrl-C calls `cancel`, and does not wait."""
-    future: Future[Result] = Future()
+    future: Future[Mapped] = Future()
 
     def run() -> None:
         try:

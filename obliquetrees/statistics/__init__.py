@@ -1,1 +1,1 @@
-"""Measures, the integrators, and the statistics that front them."""
+"""One file for each statistic, the measures, and exact and sampled integration."""

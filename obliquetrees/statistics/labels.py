@@ -11,7 +11,7 @@ from obliquetrees.errors import OutputError
 from obliquetrees.trees.arrays import LeafArrays
 from obliquetrees.trees.model import Model
 from obliquetrees.trees.outputs import Outputs, class_indices, common_outputs
-from obliquetrees.trees.tree import Tree, assemble
+from obliquetrees.trees.tree import Tree, assemble, has_constant_leaves
 
 _MOST_INDICATORS = 256
 
@@ -86,10 +86,6 @@ class Labeller:
             )
             for tree, own in zip(trees, parts, strict=True)
         ]
-
-
-def has_constant_leaves(tree: Tree) -> bool:
-    return tree.leaf_arrays.slopes is None and tree.leaf_arrays.functions is None
 
 
 def _targets(model: Model) -> frozenset[Any]:

@@ -9,14 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from obliquetrees.errors import InputError
-from obliquetrees.runtime.checks import finite_number, instance_of, one_of, whole_number
+from obliquetrees.runtime.checks import (
+    checked_sampling,
+    one_of,
+)
+from obliquetrees.runtime.choices import METHODS
 from obliquetrees.runtime.progress import Progress, reporting
 from obliquetrees.runtime.threads import thread_count
-from obliquetrees.statistics.measures import Empirical, Independent, Measure, Sampled, Uniform
+from obliquetrees.statistics.measures import Uniform
+from obliquetrees.statistics.measures.measure import Measure
 
 Seed = int | np.random.Generator | None
-
-METHODS = ("auto", "exact", "cdd", "montecarlo")
 
 
 class Options(NamedTuple):
@@ -40,14 +43,11 @@ def checked_options(
     progress: Progress,
 ) -> Iterator[Options]:
     measure = Uniform() if measure is None else measure
-    instance_of(measure, "measure", Uniform, Empirical, Independent, Sampled)
+    if not isinstance(measure, Measure):
+        kind = type(measure).__name__
+        raise InputError(f"measure must be one such as Uniform() or Empirical(X), not {kind}")
     one_of(method, "method", METHODS)
-    samples = None if samples is None else whole_number(samples, "samples", least=2)
-    if rtol is not None and finite_number(rtol, "rtol") <= 0:
-        raise InputError(f"rtol must be positive, not {rtol}")
-    if seed is None or isinstance(seed, np.random.Generator):
-        seed = int(np.random.default_rng(seed).integers(2**63))
-    seed, threads = whole_number(seed, "seed"), thread_count(n_jobs)
+    sampling, threads = checked_sampling(samples, rtol, seed), thread_count(n_jobs)
     with reporting(progress, "integrating") as report:
         furthest = 0.0
 
@@ -57,4 +57,4 @@ def checked_options(
                 furthest = min(fraction, 1.0)
                 report(furthest)
 
-        yield Options(measure, method, samples, rtol, seed, threads, tick)
+        yield Options(measure, method, *sampling, threads, tick)

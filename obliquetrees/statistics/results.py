@@ -1,4 +1,4 @@
-"""Values with their errors, and the steps from integrals to statistics."""
+"""Values with their errors, on the way to becoming estimates."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from obliquetrees.errors import warn
 from obliquetrees.estimate import Estimate, EstimateArray
 
 
@@ -39,17 +38,3 @@ class Result(NamedTuple):
         if np.ndim(self.value):
             return EstimateArray(self.value, self.stderr, self.exact, self.method)
         return Estimate(float(self.value), float(self.stderr), self.exact, self.method)
-
-
-def correlate(covariance: ArrayLike, first: ArrayLike, second: ArrayLike) -> np.ndarray:
-    """The correlation from the covariance and two variances. NaN where one of those is zero."""
-    first, second = np.maximum(first, 0.0), np.maximum(second, 0.0)
-    scale = np.where(first == second, first, np.sqrt(first) * np.sqrt(second))
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return np.where(scale > 0, np.clip(covariance / scale, -1.0, 1.0), np.nan)
-
-
-def warn_if_undefined(correlations: Result) -> None:
-    if np.isnan(correlations.value).any():
-        where = "on the sample" if correlations.method == "montecarlo" else "under this measure"
-        warn(f"a model is constant {where}, so its correlation is not defined")

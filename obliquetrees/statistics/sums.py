@@ -13,7 +13,7 @@ from obliquetrees.trees.model import Model
 from obliquetrees.trees.outputs import Outputs
 from obliquetrees.trees.tree import Tree
 
-_SAFE_EXPONENT = 200  # fourth powers of such values neither overflow nor vanish
+_SAFE_EXPONENT = 100  # fourth powers of such values neither overflow nor vanish
 
 
 class Sum(NamedTuple):
@@ -57,13 +57,30 @@ class Sum(NamedTuple):
 
 
 class Problem(NamedTuple):
-    """Models on one domain. Their values have been divided by `unit`, a power of two."""
+    """Models on one domain. Their values have been divided by `unit`, a power of two.
+
+    A statistic is about the first and the last of the `sums`, which may be one. With `n_rows` it
+    is a matrix: that many sums against the rest, or against themselves if there are no more.
+    """
 
     domain: Domain
     trees: list[Tree]
     sums: list[Sum]
     outputs: list[Outputs]
     unit: float
+    n_rows: int | None = None
+
+    @property
+    def rows(self) -> slice:
+        return slice(0, self.n_rows)
+
+    @property
+    def is_symmetric(self) -> bool:
+        return self.n_rows == len(self.sums)
+
+    @property
+    def columns(self) -> slice:
+        return self.rows if self.is_symmetric else slice(self.n_rows, None)
 
     @property
     def has_functions(self) -> bool:
@@ -82,7 +99,7 @@ class Problem(NamedTuple):
         return self._replace(trees=[self.trees[member] for member in used], sums=sums)
 
 
-def gather(models: Sequence[Model]) -> Problem:
+def gather(models: Sequence[Model], n_rows: int | None = None) -> Problem:
     """The models must be on one domain already."""
     trees: list[Tree] = []
     candidates: dict[int, list[int]] = {}
@@ -100,7 +117,9 @@ def gather(models: Sequence[Model]) -> Problem:
         Sum.of(zip(map(number, own), weights.tolist(), strict=True), [intercept])
         for own, weights, intercept in (model.terms() for model in models)
     ]
-    problem = Problem(models[0].domain, trees, sums, [model.outputs for model in models], 1.0)
+    problem = Problem(
+        models[0].domain, trees, sums, [model.outputs for model in models], 1.0, n_rows
+    )
     return _in_safe_range(problem).without_unused_trees()
 
 
@@ -116,7 +135,7 @@ def _are_equal(one: Tree, other: Tree) -> bool:
 
 
 def _in_safe_range(problem: Problem) -> Problem:
-    sizes = [max(map(np.max, map(np.abs, tree_range(tree)))) for tree in problem.trees]
+    sizes = [np.abs(tree_range(tree)).max() for tree in problem.trees]
     exponents = [
         math.frexp(weight)[1] + math.frexp(sizes[member])[1]
         for one in problem.sums
@@ -125,12 +144,11 @@ def _in_safe_range(problem: Problem) -> Problem:
     ] + [math.frexp(np.abs(c).max())[1] for one in problem.sums for c in one.constants]
     if abs(exponent := max(exponents, default=0)) <= _SAFE_EXPONENT or problem.has_functions:
         return problem
-    exponent = max(-1000, min(exponent, 1000))
-    own = [max(-1000, min(math.frexp(size)[1], 1000)) for size in sizes]
-    trees = [
-        tree.mapped(tree.outputs, np.eye(tree.n_outputs) * 2.0**-shift)
-        for tree, shift in zip(problem.trees, own, strict=True)
-    ]
+    exponent, own = (
+        _within_floats(exponent),
+        [_within_floats(math.frexp(size)[1]) for size in sizes],
+    )
+    trees = [_divided(tree, 2.0**shift) for tree, shift in zip(problem.trees, own, strict=True)]
     sums = [
         Sum.of(
             [
@@ -143,6 +161,21 @@ def _in_safe_range(problem: Problem) -> Problem:
         for one in problem.sums
     ]
     return problem._replace(trees=trees, sums=sums, unit=2.0**exponent)
+
+
+def _within_floats(exponent: int) -> int:
+    return max(-1000, min(exponent, 1000))
+
+
+def in_safe_unit(trees: list[Tree]) -> tuple[list[Tree], float]:
+    """The trees over the unit of their `Problem`, for work that squares single trees."""
+    sums = [Sum((member,), (1.0,)) for member in range(len(trees))]
+    unit = _in_safe_range(Problem(trees[0].domain, trees, sums, [], 1.0)).unit
+    return [_divided(tree, unit) for tree in trees] if unit != 1 else trees, unit
+
+
+def _divided(tree: Tree, unit: float) -> Tree:
+    return tree.mapped(tree.outputs, np.eye(tree.n_outputs) / unit)
 
 
 def tree_range(tree: Tree) -> tuple[np.ndarray, np.ndarray]:
@@ -161,3 +194,12 @@ def sum_range(trees: Sequence[Tree], one: Sum, width: int) -> np.ndarray:
     for member, weight in one.terms:
         bounds += np.sort(weight * np.array(tree_range(trees[member])), axis=0)
     return bounds
+
+
+def sloped_features(trees: Sequence[Tree]) -> np.ndarray:
+    used = [
+        tree.leaf_arrays.slopes.any(axis=(0, 1))
+        for tree in trees
+        if tree.leaf_arrays.slopes is not None
+    ]
+    return np.flatnonzero(np.any(used, axis=0)) if used else np.zeros(0, dtype=int)

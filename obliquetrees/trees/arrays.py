@@ -12,7 +12,7 @@ Node 0 is the root, and children come after their parent. Node `i` owns the term
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,6 +70,13 @@ def take_nodes(nodes: NodeArrays, chosen: np.ndarray) -> NodeArrays:
     kind, left, right, threshold, missing = (array[chosen] for array in nodes[:5])
     features, weights, fills = (array[terms] for array in nodes[6:])
     return NodeArrays(kind, left, right, threshold, missing, start, features, weights, fills)
+
+
+def joined_nodes(parts: Sequence[NodeArrays]) -> NodeArrays:
+    """The nodes of several trees, end to end. `left` and `right` keep each tree's numbering."""
+    counts = np.concatenate([[0], *(np.diff(part.start) for part in parts)])
+    joined = NodeArrays(*map(np.concatenate, zip(*parts, strict=True)))
+    return joined._replace(start=np.cumsum(counts))
 
 
 def axis_aligned_nodes(

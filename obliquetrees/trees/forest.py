@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,17 +14,25 @@ from obliquetrees.runtime.checks import finite_array
 from obliquetrees.trees.alignment import aligned, model_list
 from obliquetrees.trees.model import Model, Terms
 from obliquetrees.trees.outputs import Outputs
-from obliquetrees.trees.tree import Tree
+
+if TYPE_CHECKING:
+    from obliquetrees.trees.tree import Tree
 
 
 class Forest(Model):
     """The function `intercept + sum(weight * tree)`. The default weights give the average.
 
-    A forest among `trees` is replaced by its own trees. `a + b`, `a - b`, `2 * a` and `a + 1`
-    build forests, and combine nothing. A slice, or a list of positions, gives a
-    forest with the same weights and intercept.
+    `a + b`, `a - b`, `2 * a` and `a + 1` build forests, and combine nothing. A slice, or a list of
+    positions, gives a forest with the same weights and intercept.
 
-    >>> import obliquetrees as obt
+    Parameters
+    ----------
+    trees : list of Tree or Forest
+        A forest among them is replaced by its own trees.
+    weights, intercept : array_like, optional
+
+    Examples
+    --------
     >>> line = obt.Domain([0], [1])
     >>> one, three = obt.Tree(line, obt.Leaf(1)), obt.Tree(line, obt.Leaf(3))
     >>> obt.Forest([one, three]).predict([[0.5]])
@@ -78,6 +86,9 @@ class Forest(Model):
         trees = [tree.mapped(outputs, matrix) for tree in self]
         return Forest(trees, self.weights, self._intercept @ matrix)
 
+    def _affine(self, factor: float, other: Any = 0.0, other_factor: float = 1.0) -> Forest:
+        return affine_forest(self, factor, other, other_factor)
+
     def __len__(self) -> int:
         return len(self.trees)
 
@@ -102,3 +113,9 @@ class Forest(Model):
             f"Forest(trees={len(self)}, leaves={self.n_leaves}, features={self.domain.n_features}, "
             f"{self.outputs.describe()})"
         )
+
+
+def affine_forest(model: Model, factor: float, other: Any, other_factor: float) -> Forest:
+    if isinstance(other, Model):
+        return Forest([model, other], [factor, other_factor])
+    return Forest([model], [factor], other_factor * finite_array(other, "the constant", (0, 1)))

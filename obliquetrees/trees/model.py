@@ -10,7 +10,8 @@ import numpy as np
 
 from obliquetrees.errors import InputError, OutputError, warn
 from obliquetrees.geometry.domain import Domain
-from obliquetrees.runtime.checks import finite_array, finite_number
+from obliquetrees.runtime.checks import finite_number
+from obliquetrees.trees.evaluation import predictions
 from obliquetrees.trees.outputs import Outputs, checked_outputs, class_indices
 
 if TYPE_CHECKING:
@@ -69,8 +70,6 @@ class Model(ABC):
 
         Data frame columns are matched by name.
         """
-        from obliquetrees.trees.evaluation import predictions
-
         points, terms = self.domain.encode(X), self.terms()
         check_points(self.domain, terms.trees, points)
         return predictions(terms, points, n_jobs).reshape(len(points), *self.outputs.shape)
@@ -87,12 +86,9 @@ class Model(ABC):
             chosen if several else chosen[:, 0]
         ]
 
+    @abstractmethod
     def _affine(self, factor: float, other: Any = 0.0, other_factor: float = 1.0) -> Forest:
-        from obliquetrees.trees.forest import Forest
-
-        if isinstance(other, Model):
-            return Forest([self, other], [factor, other_factor])
-        return Forest([self], [factor], other_factor * finite_array(other, "the constant", (0, 1)))
+        """`factor * self + other_factor * other`, for a model or a constant."""
 
     def __add__(self, other: Any) -> Forest:
         return self._affine(1.0, other)

@@ -15,10 +15,16 @@ from obliquetrees.runtime.checks import as_list, finite_array, instance_of, one_
 class Leaf:
     """A terminal node: a number, a vector, a class label as text, or a function.
 
-    With a `slope` the leaf is `value + slope . x`, and a vector value takes one row of slopes for
-    each output. A function takes encoded points of shape `(n, features)` and returns shape `(n,)`
-    or `(n, outputs)`.
+    Parameters
+    ----------
+    value : float, array_like, str or callable
+        A function takes encoded points of shape `(n, features)` and returns shape `(n,)` or `(n,
+        outputs)`.
+    slope : array_like, optional
+        Makes the leaf `value + slope . x`. A vector value takes one row for each output.
 
+    Examples
+    --------
     >>> Leaf(1.0, slope=[2, 0])
     Leaf(1.0, slope=[2.0, 0.0])
     >>> Leaf("setosa")
@@ -51,6 +57,13 @@ class Leaf:
 class CategorySet:
     """A rule that sends these `levels` of a discrete feature left, and the others right.
 
+    Parameters
+    ----------
+    feature : int or str
+    levels : list
+
+    Examples
+    --------
     >>> CategorySet("colour", ["red", "blue"])
     CategorySet('colour', ['red', 'blue'])
     """
@@ -66,6 +79,14 @@ class CategorySet:
 class Split:
     """An internal node. `missing` is the side, "left" or "right", for a missing value.
 
+    Parameters
+    ----------
+    rule : Hyperplane or CategorySet
+    left, right : Split or Leaf
+    missing : {"left", "right"}, optional
+
+    Examples
+    --------
     >>> Split(Hyperplane([1, 1], 1), Leaf(0.0), Leaf(1.0))
     Split(Hyperplane([1., 1.], 1.0), ...)
     """

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from obliquetrees.geometry.domain import Domain
+from obliquetrees.geometry.hyperplane import at_most
+from obliquetrees.geometry.region import Region
 from obliquetrees.trees.arrays import CATEGORY, LEAF, MISSING_LEFT, ZERO_BAND, ZERO_IS_MISSING
 
 if TYPE_CHECKING:
-    from obliquetrees.geometry.region import Region
     from obliquetrees.trees.tree import Tree
 
 Step = tuple["Tree", int, bool]
@@ -95,8 +96,6 @@ def leaves_of(tree: Tree) -> list[LeafRegion]:
 
 def level_sides(tree: Tree, node: int) -> tuple[int, np.ndarray] | None:
     """If a split uses only one feature, a discrete one: that feature, and which levels go left."""
-    from obliquetrees.geometry.hyperplane import at_most
-
     nodes = tree.node_arrays
     first, end = nodes.start[node], nodes.start[node + 1]
     is_category = nodes.kind[node] == CATEGORY
@@ -114,8 +113,6 @@ def level_sides(tree: Tree, node: int) -> tuple[int, np.ndarray] | None:
 
 def region_of(domain: Domain, steps: Iterable[Step]) -> Region:
     """The points of the domain that take all these steps, which may belong to several trees."""
-    from obliquetrees.geometry.region import Region
-
     rows, limits, strict, allowed = [], [], [], dict[int, np.ndarray]()
     for tree, node, left in steps:
         if (sides := level_sides(tree, node)) is not None:

@@ -7,15 +7,11 @@ floats, and only the points within rounding of it, or with a missing value, take
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
 
-from obliquetrees.geometry.arithmetic import EPSILON, add_product, is_at_most
-from obliquetrees.runtime.compiler import inlined, intrinsic, kernel, lean_kernel, routine
+from obliquetrees.geometry.exact.double_double import EPSILON, add_product, is_at_most
+from obliquetrees.runtime.compiler import inlined, kernel, lean_kernel, routine
+from obliquetrees.runtime.instructions import prefetch
 from obliquetrees.trees.arrays import (
     CATEGORY,
     LEAF,
@@ -178,39 +174,21 @@ def _find_sides(
     return True
 
 
-@intrinsic
-def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
-    """A hint to load `array[index]`, which may lie past the end."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
-        hints = [cgutils.int32_t(value) for value in (0, 3, 1)]  # to read, to keep, as data
-        kind = ir.FunctionType(ir.VoidType(), [address.type, *(hint.type for hint in hints)])
-        builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"),
-            [address, *hints],
-        )
-        return context.get_dummy_value()
-
-    return types.none(array, types.int64), generate
-
-
 @inlined
 def _prefetch_node(nodes: NodeArrays, leaf_rows: np.ndarray, node: int) -> None:
-    _prefetch(nodes.kind, node)
-    _prefetch(nodes.left, node)
-    _prefetch(nodes.right, node)
-    _prefetch(nodes.threshold, node)
-    _prefetch(nodes.missing, node)
-    _prefetch(nodes.start, node)
-    _prefetch(leaf_rows, node)
+    prefetch(nodes.kind, node)
+    prefetch(nodes.left, node)
+    prefetch(nodes.right, node)
+    prefetch(nodes.threshold, node)
+    prefetch(nodes.missing, node)
+    prefetch(nodes.start, node)
+    prefetch(leaf_rows, node)
 
 
 @inlined
 def _prefetch_terms(nodes: NodeArrays, node: int) -> None:
-    _prefetch(nodes.features, nodes.start[node])
-    _prefetch(nodes.weights, nodes.start[node])
+    prefetch(nodes.features, nodes.start[node])
+    prefetch(nodes.weights, nodes.start[node])
 
 
 @routine

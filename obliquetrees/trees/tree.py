@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from obliquetrees.errors import InputError, warn
@@ -14,25 +15,31 @@ from obliquetrees.geometry.domain import Domain
 from obliquetrees.runtime.checks import frozen, instance_of, number_array
 from obliquetrees.trees.arrays import CATEGORY, LEAF, LeafArrays, NodeArrays, axis_aligned_nodes
 from obliquetrees.trees.builder import TreeBuilder, flatten
+from obliquetrees.trees.forest import Forest, affine_forest
 from obliquetrees.trees.leaf_functions import MappedFunction
 from obliquetrees.trees.model import Model, Terms
 from obliquetrees.trees.nodes import Leaf, Split
 from obliquetrees.trees.outputs import Outputs, checked_classes, checked_outputs
+from obliquetrees.trees.regions import LeafRegion, leaves_of
 from obliquetrees.trees.relocation import is_within, relocated
 from obliquetrees.trees.rules import rules_text
 from obliquetrees.trees.validation import check_node_count, validated
-
-if TYPE_CHECKING:
-    from obliquetrees.trees.regions import LeafRegion
 
 
 class Tree(Model):
     """A tree of `Split` and `Leaf` nodes on a `Domain`. It never changes.
 
-    `classes` labels the entries of vector leaves. A leaf may then also be one label, which stands
-    for its one-hot vector. `output` is "value", "probability" or "raw".
+    Parameters
+    ----------
+    domain : Domain
+    root : Split or Leaf
+    classes : list, optional
+        Labels the entries of vector leaves. A leaf may then also be one label, which stands for its
+        one-hot vector.
+    output : {"value", "probability", "raw"}, optional
 
-    >>> import obliquetrees as obt
+    Examples
+    --------
     >>> square = obt.Domain([0, 0], [1, 1], names=["x", "y"])
     >>> tree = obt.Tree(square, obt.Split(obt.Hyperplane([1, 1], 1), obt.Leaf(0), obt.Leaf(1)))
     >>> tree.predict([[0.5, 0.5], [1, 1]])  # a point on the plane goes left
@@ -73,11 +80,20 @@ class Tree(Model):
     ) -> Tree:
         """A tree from arrays with one entry for each node. Node 0 is the root.
 
-        A point goes left when `weights[node] . x <= thresholds[node]`. `weights` may be dense or
-        a SciPy sparse matrix. A leaf has -1 for both children. The weights and thresholds of
-        leaves and the values of splits are ignored.
+        Parameters
+        ----------
+        domain, classes, output
+            As in `Tree`.
+        children_left, children_right : array_like
+            A leaf has -1 for both.
+        weights, thresholds : array_like
+            A point goes left when `weights[node] . x <= thresholds[node]`. `weights` may be a SciPy
+            sparse matrix. The entries of leaves are ignored.
+        values : array_like
+            The entries of splits are ignored.
 
-        >>> import obliquetrees as obt
+        Examples
+        --------
         >>> tree = obt.Tree.from_arrays(
         ...     obt.Domain([0, 0], [1, 1]), [1, -1, -1], [2, -1, -1],
         ...     weights=[[1, -1], [0, 0], [0, 0]], thresholds=[0, 0, 0], values=[0, 10, 20],
@@ -85,8 +101,6 @@ class Tree(Model):
         >>> tree.predict([[0, 1], [1, 0]])
         array([10., 20.])
         """
-        from scipy import sparse
-
         instance_of(domain, "domain", Domain)
         left = _node_numbers(children_left, "children_left")
         right = _node_numbers(children_right, "children_right")
@@ -94,7 +108,9 @@ class Tree(Model):
             number_array(thresholds, "thresholds"),
             number_array(values, "values", (1, 2)),
         )
-        dense: Any = weights if sparse.issparse(weights) else number_array(weights, "weights", (2,))
+        dense: Any = (
+            weights if scipy.sparse.issparse(weights) else number_array(weights, "weights", (2,))
+        )
         check_node_count(len(left))
         for name, array in (("children_right", right), ("thresholds", limits), ("values", table)):
             if len(array) != len(left):
@@ -107,7 +123,7 @@ class Tree(Model):
             )
         if (lame := (left < 0) != (right < 0)).any():
             raise InputError(f"node {lame.argmax()}: one of its children is missing")
-        rows = sparse.csr_array(dense)
+        rows = scipy.sparse.csr_array(dense)
         terms = np.repeat(left >= 0, np.diff(rows.indptr))
         nodes = axis_aligned_nodes(left, right, left, limits)._replace(
             start=np.concatenate([[0], np.cumsum(np.diff(rows.indptr) * (left >= 0))]),
@@ -150,13 +166,12 @@ class Tree(Model):
     def leaves(self) -> list[LeafRegion]:
         """The leaves, each with `.region`, `.value` and `.slope`.
 
-        >>> import obliquetrees as obt
+        Examples
+        --------
         >>> root = obt.Split(obt.Hyperplane([1, 1], 1), obt.Leaf(0), obt.Leaf(1))
         >>> [leaf.value for leaf in obt.Tree(obt.Domain([0, 0], [1, 1]), root).leaves()]
         [0.0, 1.0]
         """
-        from obliquetrees.trees.regions import leaves_of
-
         return leaves_of(self)
 
     def with_domain(self, domain: Domain) -> Tree:
@@ -165,7 +180,8 @@ class Tree(Model):
         Features are matched by name if both domains have names, else by position. Levels are
         matched by value, and a new level goes right at a category split.
 
-        >>> import obliquetrees as obt
+        Examples
+        --------
         >>> obt.Tree(obt.Domain([0], [1]), obt.Leaf(1)).with_domain(obt.Domain([0], [5])).domain
         Domain(x0: [0, 5])
         """
@@ -193,6 +209,9 @@ class Tree(Model):
             and tuple(None if f is None else MappedFunction(f, matrix) for f in functions),
         )
         return assemble(self.domain, self.node_arrays, leaves, outputs, self.pruned)
+
+    def _affine(self, factor: float, other: Any = 0.0, other_factor: float = 1.0) -> Forest:
+        return affine_forest(self, factor, other, other_factor)
 
     def rules(self, max_lines: int | None = None) -> str:
         """The tree as nested rules in feature names. `print(tree)` shows the first 200 lines."""
@@ -246,3 +265,7 @@ def _node_numbers(given: ArrayLike, name: str) -> np.ndarray:
     if not ((np.abs(numbers) < 2**62) & (numbers == np.round(numbers))).all():
         raise InputError(f"{name} must hold whole numbers")
     return numbers.astype(np.int64)
+
+
+def has_constant_leaves(tree: Tree) -> bool:
+    return tree.leaf_arrays.slopes is None and tree.leaf_arrays.functions is None

@@ -13,8 +13,10 @@ from scipy import stats
 from scipy.spatial import ConvexHull
 
 import obliquetrees as obt
+from obliquetrees.geometry.lp import feasibility, optimization
 from obliquetrees.geometry.lp.solvers import Solution, Status
-from obliquetrees.geometry.polyhedra import programs, shapes, volume_cdd
+from obliquetrees.geometry.queries import bounding_box
+from obliquetrees.geometry.vertices import cddlib
 from tests.geometry import families
 from tests.geometry.families import cross, cube, simplex
 
@@ -115,7 +117,7 @@ def test_the_centroid_of_a_pyramid_is_not_its_mean_vertex():
 
 @pytest.mark.parametrize("status", [Status.FAILED, Status.INFEASIBLE, Status.UNBOUNDED])
 def test_the_float_solver_decides_nothing(monkeypatch, status):
-    for module in (programs, shapes):
+    for module in (feasibility, optimization, bounding_box):
         monkeypatch.setattr(module, "minimize", lambda *arguments: Solution(status))
     far = families.moved(simplex(14), np.full(14, 8.0)).polytope
     assert (far.is_empty(), far.is_bounded()) == (False, True)
@@ -212,7 +214,7 @@ def test_threads_and_forks():
     sizes = [3, 4, 5] * 3
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(cdd_volume, sizes)) == pytest.approx([cross(n).volume for n in sizes])
-    with volume_cdd._lock, multiprocessing.get_context("fork").Pool(1) as workers:
+    with cddlib._lock, multiprocessing.get_context("fork").Pool(1) as workers:
         assert workers.apply_async(cdd_volume, [3]).get(60) == pytest.approx(4 / 3)
 
 

@@ -8,7 +8,8 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 import obliquetrees as obt
-from obliquetrees.geometry.polyhedra import limits, volume_cdd, volumes
+from obliquetrees.geometry.vertices import cddlib
+from obliquetrees.geometry.volume import choice
 from tests.geometry import families
 from tests.geometry.families import cross, cube, lasserre_volume, product, simplex
 from tests.support import ROOT
@@ -74,7 +75,7 @@ def test_nearly_degenerate_rows_give_their_own_volume(known, noise):
     rng = np.random.default_rng(3)
     A = known.A + noise * rng.normal(size=known.A.shape)
     b = known.b + noise * rng.random(len(known.b))
-    exact = volumes.product_mass(obt.Polytope(A, b)._blocks, "rational", 1)
+    exact = choice.product_mass(obt.Polytope(A, b)._factors, "rational", 1)
     assert abs(exact.volume / known.volume - 1) > noise / 10
     assert_exact(obt.Polytope(A, b), exact.volume, rel=1e-10)
     assert np.asarray(obt.Polytope(A, b).centroid()) == pytest.approx(exact.mean, abs=1e-10)
@@ -95,7 +96,7 @@ def shaken(seed):
 @example(51)
 def test_floats_are_accepted_only_when_they_match_integers(seed):
     A, b = shaken(seed)
-    exact = volumes.product_mass(obt.Polytope(A, b)._blocks, "rational")
+    exact = choice.product_mass(obt.Polytope(A, b)._factors, "rational")
     assert_exact(obt.Polytope(A, b), exact.volume)
 
 
@@ -209,8 +210,8 @@ def test_a_wrong_answer_from_cddlib_is_caught(monkeypatch, fault):
         kept = [*range(1, len(generators)), *([1] if fault == "repeats" else [])]
         return generators[kept], [incidence[index] for index in kept]
 
-    run = volume_cdd._run_cdd
-    monkeypatch.setattr(volume_cdd, "_run_cdd", faulty)
+    run = cddlib._run_cdd
+    monkeypatch.setattr(cddlib, "_run_cdd", faulty)
     for known in (cross(3), cube(3)):
         turned = families.sheared(known, np.random.default_rng(0))
         assert_exact(turned.polytope, known.volume, ["cdd"])
@@ -228,8 +229,7 @@ def test_too_large_is_refused_and_auto_samples():
 
 
 def test_the_memory_for_faces_is_limited(monkeypatch):
-    tight = volumes._EXACT_METHODS["exact"][0], limits.FULL._replace(face_bytes=2**21)
-    monkeypatch.setitem(volumes._EXACT_METHODS, "exact", tight)
+    monkeypatch.setattr(choice, "FULL", choice.FULL._replace(face_bytes=2**21))
     known = families.sheared(product(cube(9), cross(3)), np.random.default_rng(0))
     with pytest.raises(obt.TooLargeError, match="MiB"):
         known.polytope.volume("exact")

@@ -2,8 +2,6 @@ import copy
 import multiprocessing
 import os
 import pickle
-import subprocess
-import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -11,7 +9,7 @@ import numpy as np
 import pytest
 
 import obliquetrees as obt
-from tests.support import ROOT, load_case, stump, unit_cube
+from tests.support import load_case, random_tree, stump, unit_cube
 
 
 def distances(name):
@@ -39,16 +37,20 @@ def test_calls_after_a_fork():
 
 @pytest.mark.parametrize("method", ["exact", "montecarlo"])
 def test_an_interrupt_leaves_no_thread_at_work(method):
-    a, b, _ = load_case("dense-12d")
+    # Left alone, either method would run for many minutes.
+    rng = np.random.default_rng(0)
+    a, b = (random_tree(rng, unit_cube(11), 11) for _ in range(2))
+    ours = []
 
     def interrupt(fraction):
-        raise KeyboardInterrupt
+        ours.extend(one for one in threading.enumerate() if one.name.startswith("obliquetrees"))
+        if ours:
+            raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
         obt.distance(a, b, method=method, samples=10**12, n_jobs=2, progress=interrupt)
-    ours = [thread for thread in threading.enumerate() if thread.name.startswith("obliquetrees")]
     for thread in ours:
-        thread.join(timeout=120)
+        thread.join(timeout=20)
     assert not any(thread.is_alive() for thread in ours)
 
 
@@ -73,14 +75,3 @@ def test_a_deep_chain_of_nodes_pickles():
         node = obt.Split(obt.Hyperplane([1], index), node, obt.Leaf(index))
     tree = obt.Tree(obt.Domain([0], [6000]), pickle.loads(pickle.dumps(node)))
     assert list(tree.predict([0, 2.5, 6000])) == [0, 2, 5000]
-
-
-def test_only_the_first_call_says_that_it_compiles(tmp_path):
-    program = "import obliquetrees as o; print(o.Hyperplane([3], 3).is_left([[1]]))"
-    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
-    options = {"env": environment, "cwd": ROOT, "capture_output": True, "text": True, "check": True}
-    first, second = (subprocess.run([sys.executable, "-c", program], **options) for _ in range(2))
-    assert first.stdout == second.stdout == "[ True]\n"
-    assert first.stderr.count("\n") == 1
-    assert "compiling" in first.stderr
-    assert second.stderr == ""

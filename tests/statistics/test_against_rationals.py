@@ -8,8 +8,8 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 import obliquetrees as obt
-from obliquetrees.geometry.cells.determinants import PRIMES
-from obliquetrees.statistics.integrators import cut
+from obliquetrees.geometry.clipping.determinants import PRIMES
+from obliquetrees.statistics.exact.overlay import integrator
 from tests.statistics import oracle
 from tests.support import unit_cube
 
@@ -171,14 +171,14 @@ def test_the_ancestors_of_a_cell_do_not_fill_the_memory():
 
 
 def test_volumes_that_do_not_add_up_are_redone_in_rationals(monkeypatch):
-    finish = cut.finish
+    finish = integrator.finish
 
     def spoiled(*arguments):
         found, work = finish(*arguments)
         found.masses[0] += 1e-6
         return found, work
 
-    monkeypatch.setattr(cut, "finish", spoiled)
+    monkeypatch.setattr(integrator, "finish", spoiled)
     domain = unit_cube(3)
     check(domain, *grow_pair(np.random.default_rng(1), domain, plain_plane, 3), "exact")
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import obliquetrees as obt
-from obliquetrees.statistics import bilinear
+from obliquetrees.statistics.exact import bilinear
 from tests.support import load_case, random_tree, stump, unit_cube
 
 METRICS = ["distance", "inner", "covariance", "correlation", "disagreement"]

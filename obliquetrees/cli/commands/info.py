@@ -11,6 +11,7 @@ import obliquetrees as obt
 from obliquetrees.cli import report
 from obliquetrees.cli.job import Inputs, Job
 from obliquetrees.cli.options import FILE, shared_options
+from obliquetrees.runtime.deferred import internals
 
 _MOST_FEATURES = 50  # that the text lists; JSON has all
 
@@ -61,7 +62,6 @@ def size_record(model: Any) -> dict[str, Any]:
 
 
 def describe(model: Any) -> tuple[dict[str, Any], str]:
-    from obliquetrees.io.native.writer import domain_record
 
     domain, sizes = model.domain, size_record(model)
     rows = [*sizes.items(), ("outputs", model.outputs.describe())]
@@ -75,7 +75,7 @@ def describe(model: Any) -> tuple[dict[str, Any], str]:
         "outputs": model.n_outputs,
         "output": model.output,
         "classes": model.classes,
-        "domain": domain_record(domain),
+        "domain": internals.domain_record(domain),
     }
     return record, f"{report.table_text(rows)}\n\n{report.table_text(features)}"
 

@@ -12,6 +12,8 @@ import obliquetrees as obt
 from obliquetrees.cli import report
 from obliquetrees.cli.job import Job
 from obliquetrees.cli.options import FILE, shared_options
+from obliquetrees.io.atomic import atomic_path
+from obliquetrees.runtime.deferred import numpy
 
 _METRICS = ("distance", "squared_distance", "inner", "covariance", "correlation", "disagreement")
 
@@ -24,15 +26,13 @@ _METRICS = ("distance", "squared_distance", "inner", "covariance", "correlation"
 @shared_options(output="Write the matrix to this file: .json, .npy, or else CSV.")
 def command(job: Job, files: tuple[Path, ...], metric: str) -> None:
     """Print a statistic for each pair of FILES, or for each pair of trees of a single forest."""
-    import numpy as np
-
     models, options = job.read(files, same_outputs=metric != "disagreement")
     names, items = named_items(files, models)
     with job.workers():
         result = obt.pairwise(items, metric=metric, **options)
-    matrix = np.asarray(result)
+    matrix = numpy.asarray(result)
     record = {"metric": metric, "names": names, **report.estimate_record("matrix", result)}
-    worst = np.fmax.reduce(result.stderr, axis=None)
+    worst = numpy.fmax.reduce(result.stderr, axis=None)
     accuracy = "exact" if result.exact else f"sampled, with standard errors up to {worst:.2g}"
     summary = [(metric, f"{len(names)} by {len(names)}, {accuracy}"), ("method", result.method)]
     if job.output:
@@ -56,14 +56,11 @@ def _labelled(names: list[str], rows: list[list[Any]]) -> list[list[Any]]:
 
 
 def _write(file: Path, record: dict[str, Any], matrix: Any) -> None:
-    import numpy as np
-
-    from obliquetrees.io.atomic import atomic_path
 
     if file.suffix.lower() == ".json":
         report.write_text(file, report.json_text(record))
     elif file.suffix.lower() == ".npy":
         with atomic_path(file) as draft, open(draft, "wb") as stream:
-            np.save(stream, matrix)
+            numpy.save(stream, matrix)
     else:
         report.write_csv(file, _labelled(record["names"], matrix.tolist()))

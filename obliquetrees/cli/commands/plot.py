@@ -14,6 +14,7 @@ from obliquetrees.cli.commands.pairwise import named_items
 from obliquetrees.cli.job import Inputs, Job
 from obliquetrees.cli.options import COUNT, FILE, CommaList, shared_options
 from obliquetrees.cli.pictures import KINDS, Picture
+from obliquetrees.runtime.deferred import internals
 
 _FILE_COUNTS = {"partition": 1, "comparison": 2, "compression": 1}
 _OPTIONS_BY_KIND = {
@@ -61,9 +62,8 @@ def command(job: Job, files: tuple[Path, ...], kind: str | None, **given: Any) -
 
 
 def _draw_slice(models: list[Any], names: list[str], given: dict[str, Any], ax: Any) -> None:
-    from obliquetrees.trees.alignment import aligned
 
-    models = aligned(models)
+    models = internals.aligned(models)
     domain, labels = models[0].domain, models[0].classes or range(models[0].n_outputs)
     view = {
         "features": given["features"] and [_feature(domain, text) for text in given["features"]],
@@ -99,9 +99,10 @@ def _draw_family(
 
 
 def _feature(domain: Any, text: str) -> int:
-    from obliquetrees.io.data.tables import folded
 
-    alike = [name for name in domain.names or () if folded(name) == folded(text)]
+    alike = [
+        name for name in domain.names or () if internals.folded(name) == internals.folded(text)
+    ]
     if text.isdecimal() and not alike:
         return int(domain.index(int(text)))
     return int(domain.index(alike[0] if len(alike) == 1 else text))

@@ -11,6 +11,7 @@ from obliquetrees.cli import report
 from obliquetrees.cli.job import Job
 from obliquetrees.cli.options import FILE, shared_options
 from obliquetrees.errors import InputError, warn
+from obliquetrees.io.text import naming
 
 
 @click.command("volume", short_help="The volume of a polytope.")
@@ -18,8 +19,6 @@ from obliquetrees.errors import InputError, warn
 @shared_options(output="Write the result to this file too.")
 def command(job: Job, file: Path) -> None:
     """Print the volume of the polytope in FILE, which is in cddlib's .ine or .ext format."""
-    from obliquetrees.io.text import naming
-
     polytope = job.load(file)
     if job.data:
         warn("--data has no bearing on a volume")

@@ -11,10 +11,11 @@ from enum import Enum
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from obliquetrees.runtime.checks import one_of
-from obliquetrees.runtime.extras import require
+from obliquetrees.runtime.deferred import require
 
 SOLVERS = ("scipy", "cvxpy")
 _HIGHS_INFINITY = 1e20  # HiGHS reads any limit or bound this large as absent
@@ -104,11 +105,9 @@ def _screened(solution: Solution, program: _Program) -> Solution:
 
 
 def _solve_with_scipy(program: _Program) -> Solution:
-    from scipy.optimize import linprog
-
     for presolve in (True, False):
         options: Any = {"presolve": presolve, "maxiter": program.max_iterations}
-        result = linprog(
+        result = scipy.optimize.linprog(
             program.objective,
             A_ub=program.rows,
             b_ub=program.limits,

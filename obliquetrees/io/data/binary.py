@@ -15,7 +15,7 @@ import numpy as np
 from obliquetrees.errors import FormatError, ObliqueTreesError
 from obliquetrees.io.data.tables import TEXT, Grid, Table, check_cell_count, grid_of
 from obliquetrees.io.text import check_size
-from obliquetrees.runtime.extras import require
+from obliquetrees.runtime.deferred import pyarrow, require
 
 
 @contextmanager
@@ -56,8 +56,6 @@ def read_parquet(data: bytes) -> Table:
 
 
 def _arrow_column(column: Any) -> np.ndarray:
-    import pyarrow
-
     if pyarrow.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
     values = column.to_numpy()

@@ -32,7 +32,7 @@ from obliquetrees.io.learners.common.fitted import (
 from obliquetrees.io.learners.common.isolation import in_own_process
 from obliquetrees.io.learners.common.rounding import float32_at_most
 from obliquetrees.runtime.checks import brief
-from obliquetrees.runtime.extras import require
+from obliquetrees.runtime.deferred import require
 from obliquetrees.trees.arrays import NO_RULE, LeafArrays, axis_aligned_nodes
 from obliquetrees.trees.outputs import Outputs
 

@@ -14,11 +14,25 @@ from obliquetrees.trees.tree import Tree
 def from_model(model: Any, domain: Any) -> Tree | Forest:
     """The `Tree` or `Forest` that is the same function as a trained model.
 
-    `domain` is a `Domain`, or data to take one from. Columns are matched by name if both sides
-    have names, and otherwise by position. Columns of the data that the model never saw are left
-    out. A classifier gives probabilities, and a boosted one its raw score. What cannot be
-    represented exactly raises `UnsupportedModelError`.
+    Parameters
+    ----------
+    model : object
+    domain : Domain, array_like or data frame
+        Columns are matched by name if both sides have names, and otherwise by position. Columns of
+        the data that the model never saw are left out.
 
+    Returns
+    -------
+    Tree or Forest
+        A classifier gives probabilities, and a boosted one its raw score.
+
+    Raises
+    ------
+    UnsupportedModelError
+        If it cannot be represented exactly.
+
+    Examples
+    --------
     >>> from sklearn.tree import DecisionTreeClassifier
     >>> X = [[0.0], [1.0], [2.0], [3.0]]
     >>> tree = from_model(DecisionTreeClassifier().fit(X, ["no", "no", "yes", "yes"]), X)

@@ -24,6 +24,7 @@ from obliquetrees.io import text
 from obliquetrees.io.learners.common.translation import on_domain
 from obliquetrees.io.learners.conversion import from_model
 from obliquetrees.io.learners.registry import LEARNERS
+from obliquetrees.runtime.deferred import joblib
 from obliquetrees.trees.forest import Forest
 from obliquetrees.trees.tree import Tree
 
@@ -87,8 +88,6 @@ def _load_pickle(file: Path, domain: Any, allow_pickle: bool) -> Tree | Forest:
             "a pickle or joblib file runs code as it loads. If you trust it, pass "
             "allow_pickle=True, or --allow-pickle on the command line"
         )
-    import joblib
-
     try:
         model = joblib.load(file)
     except ImportError as error:

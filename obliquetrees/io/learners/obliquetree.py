@@ -17,17 +17,16 @@ from obliquetrees.io.learners.common.fitted import (
     sides,
 )
 from obliquetrees.io.learners.common.rounding import finite
+from obliquetrees.runtime.deferred import obliquetree_utils
 from obliquetrees.trees.builder import TreeBuilder
 
 
 def read(model: Any) -> Fitted:
-    from obliquetree.utils import export_tree
-
     if not known_class(model, ("Classifier", "Regressor")):
         raise refusal(model, "it is not obliquetree's own Classifier or Regressor")
     if not model._fit:
         raise refusal(model, "it is not fitted. Call its fit method first")
-    exported = export_tree(model)
+    exported = obliquetree_utils.export_tree(model)
     settings = exported["params"]
     n_classes = 0 if settings["task"] else settings["n_classes"]
     builder, waiting = new_builder(settings["n_features"]), [(exported["tree"], -1, 0)]

@@ -33,7 +33,7 @@ from obliquetrees.io.learners.common.fitted import (
 )
 from obliquetrees.io.learners.common.isolation import in_own_process
 from obliquetrees.io.learners.common.rounding import float32_at_most, float32_below
-from obliquetrees.runtime.extras import require
+from obliquetrees.runtime.deferred import require
 from obliquetrees.trees.arrays import LeafArrays, axis_aligned_nodes
 from obliquetrees.trees.outputs import Outputs
 

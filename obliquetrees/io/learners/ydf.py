@@ -28,7 +28,7 @@ from obliquetrees.io.learners.common.fitted import (
 )
 from obliquetrees.io.learners.common.isolation import in_own_process
 from obliquetrees.io.learners.common.rounding import LARGEST, float32_below
-from obliquetrees.runtime.extras import require
+from obliquetrees.runtime.deferred import require, ydf
 from obliquetrees.trees.arrays import MISSING_RIGHT
 from obliquetrees.trees.builder import TreeBuilder
 
@@ -36,8 +36,6 @@ _SEMANTICS = ("NUMERICAL", "DISCRETIZED_NUMERICAL", "BOOLEAN", "CATEGORICAL")
 
 
 def read(model: Any) -> Fitted:
-    import ydf
-
     if isinstance(model, ydf.GenericLearner):
         raise refusal(
             model, "a learner is not fitted. Pass the model that its train method returns"
@@ -71,9 +69,8 @@ def _read_folder(path: Path) -> Fitted:
 
 
 def _boosted(model: Any, reader: _Reader, classes: list[Any] | None) -> Fitted:
-    from ydf.model.gradient_boosted_trees_model import gradient_boosted_trees_model as boosting
-
     width = model.num_trees_per_iteration()
+    boosting = ydf.model.gradient_boosted_trees_model.gradient_boosted_trees_model
     has_link = model._model.loss() == boosting.gradient_boosted_trees_pb2.Loss.POISSON
     fitted = reader.fitted(_score, scores(width, "raw" if has_link else "value", classes))
     parts = in_turns(fitted.parts, width) or [constant_part(width)]
@@ -141,11 +138,9 @@ class _Reader:
         return fitted.after(partial(coded, coders))
 
     def _coder(self, column: Any) -> Coder:
-        from ydf.dataset.dataspec import categorical_column_dictionary_to_list
-
         if column.categorical.is_already_integerized:
             return Coder(partial(_integer_code, column.categorical.number_of_unique_values))
-        words = categorical_column_dictionary_to_list(column)
+        words = ydf.dataset.dataspec.categorical_column_dictionary_to_list(column)
         code = partial(_code, {word: code for code, word in enumerate(words)})
         return Coder(code, _typed(column, words[1:]))
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from obliquetrees.geometry.lp import feasibility
 from obliquetrees.geometry.lp.feasibility import find_point
 from obliquetrees.geometry.lp.solvers import SOLVERS
-from obliquetrees.geometry.lp.system import intervals
+from obliquetrees.geometry.lp.sparse_system import intervals
 from tests.algebra.oracle import awkward_planes, is_feasible, seeds
 
 

@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from obliquetrees.geometry.lp.certificate_kernels import refutes
+from obliquetrees.geometry.lp.dual_simplex import search
+from obliquetrees.geometry.lp.farkas import refutes
 from obliquetrees.geometry.lp.feasibility import find_point
-from obliquetrees.geometry.lp.filter_kernels import search
-from obliquetrees.geometry.lp.system import EMPTY, OCCUPIED, ROW, System, Tableau, intervals
+from obliquetrees.geometry.lp.sparse_system import EMPTY, OCCUPIED, ROW, System, Tableau, intervals
 from obliquetrees.runtime.compiler import kernel
 from tests.algebra.oracle import seeds
 

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from obliquetrees.geometry.lp.rational import maximize
+from obliquetrees.geometry.lp.exact_simplex import maximize
 from obliquetrees.geometry.lp.solvers import SOLVERS, Status, minimize
 from tests.algebra.oracle import is_feasible, seeds
 

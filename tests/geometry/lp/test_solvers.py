@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import linprog
 
 from obliquetrees.geometry.lp import solvers
-from obliquetrees.geometry.lp.rational import maximize
+from obliquetrees.geometry.lp.exact_simplex import maximize
 from obliquetrees.geometry.lp.solvers import SOLVERS, Status, minimize
 
 both_solvers = pytest.mark.parametrize("solver", SOLVERS)

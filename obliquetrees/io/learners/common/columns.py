@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 from obliquetrees.errors import UnsupportedModelError
 from obliquetrees.geometry.columns import is_missing
@@ -69,8 +70,6 @@ Step = Callable[[Columns], Columns]
 
 def linear_form(columns: Columns) -> tuple[tuple[Column, ...], Any, np.ndarray]:
     """Plain columns, a sparse matrix and shifts: `columns = matrix @ plain + shifts`."""
-    from scipy import sparse
-
     places: dict[Column, int] = {}
     indices: list[int] = []
     weights: list[float] = []
@@ -81,7 +80,7 @@ def linear_form(columns: Columns) -> tuple[tuple[Column, ...], Any, np.ndarray]:
         weights += column.weights.tolist() if isinstance(column, Mixture) else [1.0]
         starts.append(len(indices))
     entries = np.array(weights), np.array(indices), np.array(starts)
-    matrix = sparse.csr_array(entries, shape=(len(columns), len(places)))
+    matrix = scipy.sparse.csr_array(entries, shape=(len(columns), len(places)))
     matrix.eliminate_zeros()
     shifts = np.array([column.shift if isinstance(column, Mixture) else 0.0 for column in columns])
     return tuple(places), matrix, shifts

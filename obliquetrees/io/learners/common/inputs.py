@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 from obliquetrees.errors import DomainError, warn
 from obliquetrees.geometry.columns import as_numbers
@@ -83,8 +84,6 @@ class Inputs:
 
     @cached_property
     def affine_map(self) -> AffineMap:
-        from scipy import sparse
-
         plain, mixing, shifts = linear_form(self.columns)
         lookups: list[Lookup] = []
         rows = []
@@ -101,8 +100,8 @@ class Inputs:
         entries = np.arange(len(plain)), features
         shape = len(plain), self.domain.n_features + len(lookups)
         return AffineMap(
-            mixing @ sparse.csr_array((scales, entries), shape=shape),
+            mixing @ scipy.sparse.csr_array((scales, entries), shape=shape),
             mixing @ own_shifts + shifts,
-            mixing @ sparse.csr_array((gaps, entries), shape=shape),
+            mixing @ scipy.sparse.csr_array((gaps, entries), shape=shape),
             lookups,
         )

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import scipy
 
 from obliquetrees.errors import UnsupportedModelError
 from obliquetrees.io.learners.common.columns import Column
@@ -108,11 +109,9 @@ def _by_level(nodes: NodeArrays, chosen: np.ndarray, column: Column, inputs: Inp
 
 def _by_plane(nodes: NodeArrays, chosen: np.ndarray, inputs: Inputs) -> Terms:
     """A plane in affine columns is a plane in the features."""
-    from scipy import sparse
-
     own, affine = take_nodes(nodes, chosen), inputs.affine_map
     shape = len(chosen), len(inputs.columns)
-    planes = sparse.csr_array((own.weights, own.features, own.start), shape=shape)
+    planes = scipy.sparse.csr_array((own.weights, own.features, own.start), shape=shape)
     weights, gaps = planes @ affine.weights, planes @ affine.gaps
     nodes.threshold[chosen] = finite(own.threshold - planes @ affine.shifts)
     lone = gaps.tocoo()

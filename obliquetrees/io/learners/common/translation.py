@@ -22,6 +22,7 @@ from obliquetrees.trees.arrays import (
     ZERO_IS_MISSING,
     LeafArrays,
     NodeArrays,
+    joined_nodes,
     take_nodes,
     term_owners,
 )
@@ -96,9 +97,7 @@ def _with_gap_rules(part: Part, inputs: Inputs) -> Arrays:
 def _moved_nodes(trees: list[NodeArrays], inputs: Inputs) -> list[NodeArrays]:
     if inputs.is_plain.all():
         return [nodes._replace(features=inputs.features[nodes.features]) for nodes in trees]
-    counts = np.concatenate([[0], *(np.diff(nodes.start) for nodes in trees)])
-    joined = NodeArrays(*map(np.concatenate, zip(*trees, strict=True)))
-    joined = rewritten(joined._replace(start=np.cumsum(counts)), inputs)
+    joined = rewritten(joined_nodes(trees), inputs)
     ends = np.cumsum([len(nodes.kind) for nodes in trees])
     return [take_nodes(joined, chosen) for chosen in np.split(np.arange(ends[-1]), ends[:-1])]
 

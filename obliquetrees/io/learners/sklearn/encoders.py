@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy
 
 from obliquetrees.geometry.columns import is_missing
 from obliquetrees.io.learners.common.columns import Column, Columns, Mixture, looked_up
@@ -47,8 +48,6 @@ class _Encoding:
         self.table: Any = None
 
     def column(self, output: int, levels: np.ndarray) -> np.ndarray:
-        from scipy import sparse
-
         if self.table is None:
             self.gaps = np.array([is_missing(level) for level in levels])
             firsts = np.array([known[0] for known in self.encoder.categories_], dtype=object)
@@ -58,7 +57,7 @@ class _Encoding:
                 rows[self.gaps, self.position] = self.missing
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Found unknown categories")
-                self.table = sparse.csc_array(self.encoder.transform(rows), dtype=float)
+                self.table = scipy.sparse.csc_array(self.encoder.transform(rows), dtype=float)
         values = self.table[:, [output]].toarray()[:, 0]
         return np.where(self.gaps & self.refuses_missing, np.nan, values)
 

@@ -1,0 +1,71 @@
+"""Small calls that between them compile every kernel, for every type that it is called with.
+
+CI fails if the tests compile anything after these have run.
+"""
+
+from __future__ import annotations
+
+import multiprocessing
+import signal
+from collections.abc import Callable, Iterator
+
+import scipy
+
+import obliquetrees as obt
+from obliquetrees.runtime.deferred import numba_public
+from obliquetrees.runtime.threads import thread_count
+from obliquetrees.statistics.measures.product_sampler import NET_SIZE, ProductSampler
+
+
+def _stump(normal: list[float], slope: list[float] | None = None) -> obt.Tree:
+    root = obt.Split(obt.Hyperplane(normal, 0.5), obt.Leaf(0), obt.Leaf(1, slope))
+    return obt.Tree(obt.Domain([0, 0], [1, 1]), root)
+
+
+def _overlay() -> None:
+    obt.distance(_stump([1, 1]), _stump([1, -1]))
+
+
+def _algebra() -> None:
+    obt.adjacency(obt.to_tree(_stump([1, 1]) + _stump([1, -1])))
+
+
+def _polytopes() -> None:
+    square = obt.Polytope([[1, 1], [1, -1], [-1, 1], [-1, -1]], [1, 1, 1, 1])
+    square.volume(), square.centroid("cdd"), square.volume("montecarlo", samples=100)
+    obt.Polytope.from_vertices(square.vertices()).contains([1, 0])
+
+
+def _points() -> None:
+    a, b = _stump([1, 1], slope=[1, 0]), _stump([1, 0])
+    a.predict([[0, 0]]), obt.distance(a, b, method="montecarlo", samples=100)
+    sampler = ProductSampler(a.domain, [b], 0, {})
+    sampler.uses_nets = True
+    sampler.draw(0, NET_SIZE)
+
+
+def _axis_aligned() -> None:
+    a, b = _stump([1, 0]), _stump([0, 1])
+    obt.correlation(a, b), obt.distance(a, b, measure=obt.Independent([scipy.stats.norm()] * 2))
+
+
+PARTS: list[Callable[[], None]] = [_overlay, _algebra, _polytopes, _points, _axis_aligned]
+"""The slowest first, so that the cores finish together."""
+
+
+def compile_all(n_jobs: int | None) -> Iterator[str]:
+    """Gives a line of progress for each part. Numba has one lock, so they need processes."""
+    count, context = min(thread_count(n_jobs), len(PARTS)), multiprocessing.get_context("spawn")
+    with context.Pool(count, initializer=_start_worker) as pool:
+        for done, name in enumerate(pool.imap_unordered(_run, PARTS), start=1):
+            yield f"[{done}/{len(PARTS)}] {name}"
+
+
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends it
+    numba_public.Notice.given = True
+
+
+def _run(part: Callable[[], None]) -> str:
+    part()
+    return part.__name__.strip("_").replace("_", " ")

@@ -1,0 +1,1 @@
+"""Compiled clipping of simple polytopes, which hand their vertices down to their halves."""

@@ -1,0 +1,1 @@
+"""Arithmetic without rounding: double-doubles, integer linear algebra and bit sets."""

@@ -1,0 +1,1 @@
+"""Systems of inequalities: as given, as a product of factors, and in round coordinates."""

@@ -1,0 +1,1 @@
+"""What `Polytope` and `Region` are asked, one question a file."""

@@ -1,0 +1,1 @@
+"""Vertex enumeration, one method a file."""

@@ -1,0 +1,1 @@
+"""Exact integration over the cells of trees. `choice` picks the integrator."""

@@ -1,0 +1,207 @@
+"""`method="exact"` for pairs of axis-aligned trees under a product measure: the box descent."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from obliquetrees.geometry.domain import Domain
+from obliquetrees.runtime.cluster import map_blocks
+from obliquetrees.statistics.budget import check_work
+from obliquetrees.statistics.exact import axis_aligned_kernels as kernels
+from obliquetrees.statistics.exact.cells import Cells, Job
+from obliquetrees.statistics.exact.integrator import Integrator, ignore
+from obliquetrees.statistics.exact.overlay.integrator import Overlay
+from obliquetrees.statistics.exact.ranks import (
+    has_level_sets,
+    is_axis_aligned,
+    rank_splits,
+)
+from obliquetrees.statistics.options import Options
+from obliquetrees.trees.arrays import LEAF, joined_nodes
+from obliquetrees.trees.tree import Tree, has_constant_leaves
+
+_LEAVES_AT_ONCE = 512
+_PARTNER_LEAVES_AT_ONCE = 2**15
+_VISIT_WORK = 2
+_NODE_WORK = 400  # to rank one node
+
+
+def descends(domain: Domain, trees: Sequence[Tree], is_uniform: bool) -> bool:
+    """Whether the descent applies. Under `Uniform`, each threshold must be a float exactly."""
+    return not len(domain.constraints[1]) and all(
+        has_constant_leaves(tree)
+        and is_axis_aligned(tree)
+        and not has_level_sets(tree)
+        and (not is_uniform or (np.abs(tree.node_arrays.weights) == 1).all())
+        for tree in trees
+    )
+
+
+class _Block(NamedTuple):
+    """Some leaves of one tree against several other trees."""
+
+    tree: int
+    first_leaf: int
+    partners: np.ndarray
+    places: np.ndarray  # of those pairs in the result
+
+
+class BoxDescent(Integrator):
+    """It has masses for one tree and integrals for two. Joint cells come from the `overlay`."""
+
+    method, prefers_pairs = "exact", True
+
+    def __init__(self, overlay: Overlay, options: Options) -> None:
+        super().__init__(overlay.domain, overlay.trees, options)
+        self._overlay, self._marginals = overlay, overlay.marginals
+        self._n_leaves = np.array([tree.n_leaves for tree in self.trees], dtype=np.int64)
+        self._roots = np.cumsum([0] + [tree.n_nodes for tree in self.trees])
+
+    def plan(self, jobs: Sequence[Job] | np.ndarray, twins: bool = False) -> None:
+        self._overlay.budget = self.budget
+        self._overlay.plan(jobs, twins)
+        self.threads = self._overlay.threads
+
+    def cancel(self) -> None:
+        self._overlay.cancel()
+
+    @property
+    def pair_accuracy(self) -> float:
+        return self.accuracy if self._marginals else 1e-14
+
+    @cached_property
+    def _prepared(self) -> tuple[kernels.BoxTrees, np.ndarray]:
+        """The trees for the kernels, and the mass of each node."""
+        ranks = rank_splits(self.domain, self.trees, self._marginals)
+        used, features = np.unique(ranks.features, return_inverse=True)
+        firsts = np.cumsum([0] + [len(ranks.edges[feature]) for feature in used])
+        positions = np.zeros((firsts[-1], 2))
+        for feature, first, end in zip(used, firsts, firsts[1:], strict=False):
+            if self._marginals:
+                kernels.accumulate(
+                    ranks.masses[feature] / ranks.masses[feature].sum(), positions[first:end]
+                )
+            else:
+                edges = ranks.edges[feature]
+                positions[first:end, 0] = np.ldexp(edges, -np.frexp(edges[-1] - edges[0])[1])
+        kind, left, right = joined_nodes([tree.node_arrays for tree in self.trees])[:3]
+        shifts, is_leaf = np.repeat(self._roots[:-1], np.diff(self._roots)), kind == LEAF
+        numbers, splits = np.arange(len(kind)), np.flatnonzero(~is_leaf)
+        handles = np.where(is_leaf, np.cumsum(is_leaf) - 1 + int(kernels.LEAF_FLAG), numbers)
+        nodes, parents = np.zeros(len(kind), kernels.NODE), np.full(len(kind), -1)
+        nodes["feature"], nodes["cut"] = features, firsts[features] + ranks.cuts
+        for side, one, other in (("below", left, right), ("above", right, left)):
+            children = (np.where(ranks.is_flipped, other, one) + shifts)[splits]
+            nodes[side][splits], parents[children] = handles[children], splits
+        full_box = np.column_stack([firsts[:-1], firsts[1:] - 1]).astype(np.uint32)
+        trees = kernels.BoxTrees(nodes, parents, handles.astype(np.uint32), positions, full_box, 0)
+        kernels.fill_runs(trees, masses := np.empty(len(kind)), depths := np.empty(len(kind), int))
+        return trees._replace(depth=int(depths.max())), masses
+
+    def _leaves_with_mass(self, member: int) -> np.ndarray:
+        leaves = self._roots[member] + np.flatnonzero(self.trees[member].leaf_rows >= 0)
+        return leaves[self._prepared[1][leaves] > 0]
+
+    def cells(
+        self,
+        job: Job,
+        twins: bool = False,
+        threads: int = 1,
+        tick: Callable[[float], object] = ignore,
+    ) -> Cells:
+        if len(job) != 1:
+            return self._overlay.cells(job, twins, threads, tick)
+        leaves = self._leaves_with_mass(job[0])
+        rows = self.trees[job[0]].leaf_rows[leaves - self._roots[job[0]]].astype(np.uint32)
+        no_moments = np.zeros(0, int), np.zeros((len(rows), 1, 0))
+        return Cells(job, rows[None], self._prepared[1][leaves], *no_moments)
+
+    def plan_pairs(self, pairs: np.ndarray, twins: bool = False) -> None:
+        sizes, fixed = self._n_leaves[pairs].astype(float), _NODE_WORK * self._roots[-1]
+        if fixed + _VISIT_WORK * sizes.prod(axis=1).sum() <= self.budget:
+            return
+        check_work(
+            fixed + _VISIT_WORK * (sizes[:, 0] * np.log2(2 * sizes[:, 1])).sum(), self.budget
+        )
+        rng, values, visits = np.random.default_rng(0), np.zeros((self._n_leaves.sum(), 1)), []
+        for first, second in rng.choice(pairs, 32):
+            leaves = self._leaves_with_mass(first)
+            chosen, root = rng.choice(leaves, 32), self._roots[[second]]
+            count = kernels.overlap(
+                self._prepared[0], values, chosen, np.zeros((32, 1)), root, False
+            )[1]
+            visits.append(count * len(leaves) / len(chosen))
+        per_visit = _VISIT_WORK + 0.5 * self.trees[0].n_outputs
+        check_work(fixed + per_visit * float(np.mean(visits)) * len(pairs), self.budget)
+
+    def pair_products(self, pairs: np.ndarray, shifts: np.ndarray, outer: bool) -> np.ndarray:
+        return self._descend(pairs, shifts, "outer" if outer else "inner")
+
+    def squared_distances(self, pairs: np.ndarray, width: int) -> np.ndarray:
+        return self._descend(pairs, np.zeros((len(self.trees), width)), "difference")
+
+    def _descend(self, pairs: np.ndarray, shifts: np.ndarray, kind: str) -> np.ndarray:
+        result = np.zeros((len(pairs), *[shifts.shape[1]] * 2 * (kind == "outer")))
+        if not len(pairs):
+            return result
+        blocks, descent = self._blocks(pairs), _Descent(self, shifts, kind)
+        _ = self._prepared, descent.values  # once, and not in each thread
+        is_small = self._n_leaves[pairs].prod(axis=1).sum() < 2**20 and len(pairs) < 8
+        parts = map(descent, blocks) if is_small else map_blocks(descent, blocks, self.threads)
+        for index, (block, part) in enumerate(zip(blocks, parts, strict=True)):
+            result[block.places] += part
+            self.tick((index + 1) / len(blocks))
+        return result
+
+    def _blocks(self, pairs: np.ndarray) -> list[_Block]:
+        order, blocks = np.argsort(pairs[:, 0], kind="stable"), []
+        for own in np.split(order, np.flatnonzero(np.diff(pairs[order, 0])) + 1):
+            tree, loads = (
+                int(pairs[own[0], 0]),
+                self._n_leaves[pairs[own, 1]] + 8 * self.trees[0].n_outputs,
+            )
+            for places in np.split(
+                own, np.flatnonzero(np.diff(np.cumsum(loads) // _PARTNER_LEAVES_AT_ONCE)) + 1
+            ):
+                starts = range(0, self._n_leaves[tree], _LEAVES_AT_ONCE)
+                blocks += [_Block(tree, first, pairs[places, 1], places) for first in starts]
+        return blocks
+
+    def run_block(self, block: _Block, values: np.ndarray, kind: str) -> np.ndarray:
+        trees, masses = self._prepared
+        leaves = self._leaves_with_mass(block.tree)[block.first_leaf :][:_LEAVES_AT_ONCE]
+        own, roots = values[trees.handles[leaves] ^ kernels.LEAF_FLAG], self._roots[block.partners]
+        means = kernels.overlap(trees, values, leaves, own, roots, kind == "difference")[0]
+        if kind == "difference":
+            return np.einsum("plo,l->p", means, masses[leaves])
+        own = own * masses[leaves, None]
+        return np.einsum("li,plj->pij" if kind == "outer" else "lo,plo->p", own, means)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        state.pop("_prepared", None)
+        return state
+
+
+class _Descent:
+    """Runs blocks. It pickles as the trees alone, and works out the rest again."""
+
+    def __init__(self, integrator: BoxDescent, shifts: np.ndarray, kind: str) -> None:
+        self._arguments = integrator, shifts, kind
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        integrator, shifts, _ = self._arguments
+        pairs = zip(integrator.trees, shifts, strict=True)
+        return np.concatenate([tree.leaf_arrays.values - shift for tree, shift in pairs])
+
+    def __call__(self, block: _Block) -> np.ndarray:
+        integrator, _, kind = self._arguments
+        return integrator.run_block(block, self.values, kind)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Descent, self._arguments

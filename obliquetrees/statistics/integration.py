@@ -1,0 +1,80 @@
+"""The choice between cells and points, and the steps that follow either."""
+
+from __future__ import annotations
+
+import traceback
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from obliquetrees.errors import InputError, TooLargeError
+from obliquetrees.geometry.domain import Domain
+from obliquetrees.statistics.budget import USE_SAMPLING, NotExactError
+from obliquetrees.statistics.exact.choice import exact_integrator
+from obliquetrees.statistics.exact.integrator import Integrator
+from obliquetrees.statistics.exact.reduction import exact_result
+from obliquetrees.statistics.montecarlo.estimation import averaged_result
+from obliquetrees.statistics.options import Options
+from obliquetrees.statistics.results import Result
+from obliquetrees.statistics.statistic import Statistic
+from obliquetrees.statistics.sums import Problem
+from obliquetrees.trees.alignment import check_model
+from obliquetrees.trees.model import Model
+
+Answer = TypeVar("Answer")
+
+
+def by_best_method(
+    problem: Problem,
+    options: Options,
+    from_cells: Callable[[Integrator], Answer],
+    from_points: Callable[[], Answer],
+) -> Answer:
+    """Use exact cells if the method asks for them, or if it is "auto" and they are cheap."""
+    if options.method == "montecarlo" or options.measure.is_finite:
+        return from_points()
+    try:
+        return from_cells(exact_integrator(problem, options))
+    except (TooLargeError, NotExactError) as error:
+        traceback.clear_frames(error.__traceback__)  # they hold the vertices, in a cycle
+        if options.method != "auto":
+            raise
+    except MemoryError:
+        if options.method != "auto":
+            raise TooLargeError(f"the exact method ran out of memory. {USE_SAMPLING}") from None
+    return from_points()
+
+
+def integrate(
+    statistic: Statistic, models: Sequence[Model], options: Options, n_rows: int | None = None
+) -> Any:
+    """The finished statistic of a and b, or a matrix as `Problem` describes it."""
+    for name, model in zip("ab", models, strict=False):
+        check_model(model, name)
+    statistic, problem = statistic.posed(models, n_rows)
+    result = by_best_method(
+        problem,
+        options,
+        partial(exact_result, statistic, problem),
+        partial(averaged_result, statistic, problem, options),
+    ).scaled(statistic.factor)
+    statistic.check(result)
+    result = result if statistic.is_ratio else with_total_mass(result, problem.domain, options)
+    result = result.root() if statistic.takes_root else result
+    with np.errstate(over="ignore"):
+        for _ in range(statistic.degree // (1 + statistic.takes_root) * (problem.unit != 1)):
+            result = result.scaled(problem.unit)
+    if np.isinf(result.value).any():
+        raise InputError("the result is too large for a float")
+    return result.published()
+
+
+def with_total_mass(result: Result, domain: Domain, options: Options) -> Result:
+    """Integrators work with probabilities."""
+    mass = options.measure.total_mass(domain, options.method, options.seed)
+    if mass.exact:
+        return result.scaled(float(mass))
+    stderr = np.hypot(result.stderr * mass, result.value * mass.stderr)
+    return Result(result.value * mass, stderr, False, "montecarlo")

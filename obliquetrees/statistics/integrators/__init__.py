@@ -1,1 +1,0 @@
-"""The ways to integrate, one a file. `statistics.methods` chooses among them."""

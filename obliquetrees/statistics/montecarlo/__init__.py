@@ -1,0 +1,1 @@
+"""Integration by averages over points, with standard errors."""

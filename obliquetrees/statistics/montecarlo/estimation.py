@@ -1,0 +1,118 @@
+"""`method="montecarlo"`, and the exact sums of an `Empirical` measure.
+
+An *estimator* turns each batch of points into totals, and the totals into a result. Batches are
+fixed by the seed and added in order, so threads and clusters change nothing.
+"""
+
+from __future__ import annotations
+
+import copy
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from obliquetrees.errors import warn
+from obliquetrees.runtime.cluster import map_blocks
+from obliquetrees.runtime.threads import map_in_order
+from obliquetrees.statistics.measures.product_sampler import NET_SIZE
+from obliquetrees.statistics.montecarlo.averages import Averages
+from obliquetrees.statistics.montecarlo.gram import Gram
+from obliquetrees.statistics.montecarlo.points import Points, Span
+from obliquetrees.statistics.options import Options
+from obliquetrees.statistics.results import Result
+from obliquetrees.statistics.statistic import Statistic
+from obliquetrees.statistics.sums import Problem
+
+_FIRST_ROUND = 2**14
+_FEWEST_IN_NETS = 32 * NET_SIZE  # enough independent nets for a standard error
+_GROWTH = 8
+_SPANS_AT_ONCE = 2**12
+
+
+class Goal(NamedTuple):
+    """When to stop."""
+
+    first: int
+    most: int
+    rtol: float | None
+    takes_root: bool
+    entrywise: bool  # if not, entries go by the largest one, since some may be zero
+
+    @classmethod
+    def of(
+        cls, points: Points, options: Options, takes_root: bool, entrywise: bool = False
+    ) -> Goal:
+        samples, rtol = (None, None) if points.is_exact else (options.samples, options.rtol)
+        most = samples or (points.largest_count if rtol else points.default_count)
+        return cls(_FIRST_ROUND, most, rtol, takes_root, entrywise)
+
+    def excess(self, result: Result) -> float:
+        """The standard error over its target."""
+        if not self.rtol:
+            return 0.0
+        result = result.root() if self.takes_root else result
+        sizes, errors = np.nan_to_num(np.abs(result.value)), np.nan_to_num(result.stderr)
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            ratios = errors / (self.rtol * (sizes if self.entrywise else sizes.max()))
+        return float(np.max(np.where(errors > 0, ratios, 0.0)))
+
+
+class Estimator(Protocol):
+    def spans(self, first: int, end: int) -> list[Span]: ...
+
+    def __call__(self, span: Span) -> Any:
+        """The totals of one span. It runs on any thread, and changes nothing."""
+
+    def add(self, totals: Any) -> None: ...
+
+    def result(self) -> Result: ...
+
+
+def averaged_result(statistic: Statistic, problem: Problem, options: Options) -> Result:
+    points, distributes = Points(problem, options), len(problem.trees) > 2
+    goal = Goal.of(points, options, statistic.takes_root, statistic.of_equal_models == 0)
+    if problem.n_rows is not None:
+        return run(Gram(statistic, problem, points), points, options, goal, distributes)
+    estimator = Averages(statistic, problem, points)
+    if not points.allows_nets or goal.most < _FEWEST_IN_NETS or estimator.is_outer:
+        return run(estimator, points, options, goal, distributes)
+    if goal.rtol:  # a few plain points may do
+        short = goal._replace(most=_FEWEST_IN_NETS // 4)
+        result = _feed(copy.copy(estimator), points, options, short, distributes)
+        if goal.excess(result) <= 1:
+            return result
+    points.use_nets()
+    return run(estimator, points, options, goal._replace(first=_FEWEST_IN_NETS), distributes)
+
+
+def run(
+    estimator: Estimator, points: Points, options: Options, goal: Goal, distributes: bool = False
+) -> Result:
+    result = _feed(estimator, points, options, goal, distributes)
+    if goal.excess(result) > 1:
+        warn(
+            f"sampling stopped at {goal.most:,} points, before the standard error reached "
+            f"rtol={goal.rtol:g}. Raise samples to go on"
+        )
+    return result
+
+
+def _feed(
+    estimator: Estimator, points: Points, options: Options, goal: Goal, distributes: bool
+) -> Result:
+    """All the points at once, or growing rounds until `rtol` is reached."""
+    mapper = map_blocks if distributes and not points.is_serial else map_in_order
+    done, end = 0, min(goal.most, goal.first) if goal.rtol else goal.most
+    while True:
+        end += -end % points.group_size
+        while done < end:
+            spans = estimator.spans(done, min(end, done + _SPANS_AT_ONCE * points.batch_size))
+            parts = mapper(estimator, spans, 1 if points.is_serial else options.threads)
+            for span, totals in zip(spans, parts, strict=True):
+                estimator.add(totals)
+                done += span[1]
+                options.tick(done / end if end >= goal.most else done / end / _GROWTH)
+        excess = goal.excess(result := estimator.result())
+        if excess <= 1 or done >= goal.most:
+            return result
+        end = min(goal.most, int(done * min(_GROWTH, 1.1 * min(excess, _GROWTH) ** 2)))

@@ -1,1 +1,0 @@
-"""The compiled walk that lists the cells of several trees, with their volumes."""
