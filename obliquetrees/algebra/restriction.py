@@ -67,7 +67,6 @@ def without_empty_branches(tree: Tree, solver: str) -> Tree:
 
 
 def _is_empty(domain: Domain, tree: Tree, solver: str) -> bool:
-
     if Combiner(domain, [tree.node_arrays], solver).is_empty():
         return True
     gapped = [feature for feature, levels in domain.levels.items() if len(levels) > 1]

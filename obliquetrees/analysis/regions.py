@@ -20,6 +20,7 @@ from obliquetrees.statistics.measures.measure import Measure
 from obliquetrees.statistics.options import Seed
 from obliquetrees.statistics.shared_cells import SharedCells, shared_cells
 from obliquetrees.statistics.sums import in_safe_unit
+from obliquetrees.tabular import estimate_entry
 from obliquetrees.trees.alignment import aligned, check_model
 from obliquetrees.trees.arrays import ZERO_BAND, ZERO_IS_MISSING
 from obliquetrees.trees.model import Model
@@ -99,7 +100,7 @@ class Difference:
 
     def _figures(self) -> tuple[str, str, str]:
         values = " vs ".join(_value_text(value, self.values) for value in self.values)
-        return _estimate_text(self.share), _estimate_text(self.probability), values
+        return estimate_entry(self.share), estimate_entry(self.probability), values
 
     def __repr__(self) -> str:
         share, probability, values = self._figures()
@@ -239,10 +240,6 @@ def _shares(cells: SharedCells) -> EstimateArray:
     unseen = moments.sum() ** 2  # one more point could fall in a cell that none has reached
     variances = (1 - shares) ** 2 * moments + shares**2 * (moments.sum() - moments + unseen)
     return EstimateArray(shares, np.sqrt(variances), exact=False, method=contribution.method)
-
-
-def _estimate_text(estimate: Estimate) -> str:
-    return f"{estimate:.4g}" + ("" if estimate.exact else f" +/- {estimate.stderr:.2g}")
 
 
 def _value_text(value: Any, both: tuple[Any, Any]) -> str:

@@ -62,7 +62,6 @@ class Job:
         return {name: getattr(self, name) for name in ("method", "samples", "rtol", "seed")}
 
     def load(self, file: Path) -> Any:
-
         with redirect_stdout(sys.stderr):  # some learners print as they load
             return obt.load(file, allow_pickle=self.allow_pickle)
 
@@ -85,7 +84,6 @@ class Job:
         return Inputs(models, {**options, "measure": self._measure(points)})
 
     def _models(self, files: Sequence[Path]) -> tuple[list[Any], Any]:
-
         if self.data is None:
             models = []
             for file in files:

@@ -23,7 +23,6 @@ class Picture:
     """Axes to draw on. Making one checks the file and Matplotlib, so do that before long work."""
 
     def __init__(self, file: Path, kind: str, is_3d: bool = False) -> None:
-
         check_writable(file)
         self._file, self._format = file, file.suffix.lower().removeprefix(".") or "png"
         self._figure = internals.library("figure").Figure(_SIZES[kind], layout="constrained")
@@ -32,6 +31,5 @@ class Picture:
         self.ax: Any = self._figure.add_subplot(projection="3d" if is_3d else None)
 
     def save(self) -> None:
-
         with atomic_path(self._file) as draft:
             self._figure.savefig(draft, format=self._format, dpi=150)

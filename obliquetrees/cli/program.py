@@ -25,8 +25,8 @@ from obliquetrees.cli.commands import (
     plot,
     volume,
 )
-from obliquetrees.cli.report import printable
 from obliquetrees.errors import ObliqueTreesError, ObliqueTreesWarning, was_interrupted
+from obliquetrees.tabular import printable
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})

@@ -235,7 +235,6 @@ class Polytope:
         )
 
     def _mass(self, method: str, effort: Effort) -> Mass:
-
         return product_mass(self._factors, method, 0, effort)
 
     def centroid(
@@ -264,7 +263,6 @@ class Polytope:
         return EstimateArray(points[0] + means.mean(axis=0), stderr, False, "montecarlo")
 
     def _centroid(self, method: str) -> np.ndarray:
-
         centre = np.empty(self.n_features)
         for columns, body in self._factors:
             centre[columns] = centroid(body, method)
@@ -310,7 +308,6 @@ class Polytope:
 
     @lazy
     def _largest_ball(self) -> tuple[np.ndarray, float]:
-
         self._require_points("centre")
         return product_ball(self._factors, self.n_features)
 
@@ -333,7 +330,6 @@ class Polytope:
         return points
 
     def _fill(self, points: np.ndarray, rng: np.random.Generator) -> None:
-
         points[:] = sample(self._factors, len(points), rng)
 
     def intersection(self, other: Polytope) -> Polytope:

@@ -108,7 +108,6 @@ class Region(Polytope):
 
     @lazy
     def _groups(self) -> list[Group]:
-
         return groups_of(self.domain, self._allowed, *self._cuts)
 
     @lazy

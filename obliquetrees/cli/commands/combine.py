@@ -8,10 +8,11 @@ from typing import Any
 import click
 
 import obliquetrees as obt
-from obliquetrees.cli import report
 from obliquetrees.cli.commands.info import size_record
 from obliquetrees.cli.job import Job
 from obliquetrees.cli.options import COUNT, FILE, CommaList, shared_options
+from obliquetrees.cli.output import saved_row, show
+from obliquetrees.tabular import table_text
 
 
 @click.command("combine", short_help="Merge models into one tree.")
@@ -58,5 +59,5 @@ def command(
     if job.output:
         obt.save(tree, job.output)
     record = {**size_record(tree), "outputs": tree.n_outputs}
-    text = report.table_text([*record.items(), report.saved_row(job.output)])
-    report.show({**record, "file": job.output}, text, job.as_json)
+    text = table_text([*record.items(), saved_row(job.output)])
+    show({**record, "file": job.output}, text, job.as_json)

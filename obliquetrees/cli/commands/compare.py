@@ -8,11 +8,12 @@ from typing import Any
 import click
 
 import obliquetrees as obt
-from obliquetrees.cli import report
 from obliquetrees.cli.job import Inputs, Job
 from obliquetrees.cli.options import FILE, shared_options
+from obliquetrees.cli.output import short_names, show
 from obliquetrees.cli.pictures import Picture
 from obliquetrees.errors import TooLargeError, warn
+from obliquetrees.tabular import estimate_record, estimate_text, table_text
 
 _USUAL_TOP = 5
 
@@ -37,10 +38,10 @@ def command(job: Job, a: Path, b: Path, top: int | None, plot: Path | None) -> N
         correlation = obt.correlation(first, second, **inputs.options)
     regions = _regions(inputs, top)
     if picture:
-        obt.plot.comparison(first, second, names=report.short_names([a, b]), ax=picture.ax)
+        obt.plot.comparison(first, second, names=short_names([a, b]), ax=picture.ax)
         picture.save()
     record = {
-        **report.estimate_record("distance", distance),
+        **estimate_record("distance", distance),
         "exact": distance.exact and correlation.exact,
         "correlation": correlation,
         "correlation_stderr": correlation.stderr,
@@ -48,10 +49,10 @@ def command(job: Job, a: Path, b: Path, top: int | None, plot: Path | None) -> N
         "classes": first.classes if regions is None else regions.classes,
         "differences": None if regions is None else [_region_record(one) for one in regions],
     }
-    text = report.table_text(
+    text = table_text(
         [
-            ("distance", report.estimate_text(distance)),
-            ("correlation", report.estimate_text(correlation)),
+            ("distance", estimate_text(distance)),
+            ("correlation", estimate_text(correlation)),
             ("method", distance.method),
             ("measure", job.measure + (f", from {job.data}" if job.data else "")),
         ]
@@ -61,7 +62,7 @@ def command(job: Job, a: Path, b: Path, top: int | None, plot: Path | None) -> N
         text += f"\n\n{heading * bool(regions)}{regions}"
     elif top is None and any(isinstance(model, obt.Forest) for model in inputs.models):
         text += "\n\n--top N lists the regions in which small forests differ."
-    report.show(record, text, job.as_json, job.output)
+    show(record, text, job.as_json, job.output)
 
 
 def _regions(inputs: Inputs, top: int | None) -> Any:

@@ -7,10 +7,11 @@ from pathlib import Path
 import click
 
 import obliquetrees as obt
-from obliquetrees.cli import report
 from obliquetrees.cli.job import Job
 from obliquetrees.cli.options import COUNT, FILE, shared_options
+from obliquetrees.cli.output import saved_row, show
 from obliquetrees.cli.pictures import Picture
+from obliquetrees.tabular import estimate_record, estimate_text, table_text
 
 
 @click.command("compress", short_help="A few trees that stand for a whole forest.")
@@ -33,7 +34,7 @@ def command(job: Job, file: Path, trees: int, plot: Path | None) -> None:
         obt.save(result.forest, job.output)
     total = len(forest.terms().trees)
     record = {
-        **report.estimate_record("distance", result.distance),
+        **estimate_record("distance", result.distance),
         "trees": len(result.forest),
         "original_trees": total,
         "indices": result.indices,
@@ -45,9 +46,9 @@ def command(job: Job, file: Path, trees: int, plot: Path | None) -> None:
     }
     rows = [
         ("trees", f"{len(result.forest)} of {total}"),
-        ("distance", report.estimate_text(result.distance)),
+        ("distance", estimate_text(result.distance)),
         ("method", result.distance.method),
         ("kept", ", ".join(map(str, result.indices))),
-        report.saved_row(job.output),
+        saved_row(job.output),
     ]
-    report.show(record, report.table_text(rows), job.as_json)
+    show(record, table_text(rows), job.as_json)

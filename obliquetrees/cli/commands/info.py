@@ -8,10 +8,11 @@ from typing import Any
 import click
 
 import obliquetrees as obt
-from obliquetrees.cli import report
 from obliquetrees.cli.job import Inputs, Job
 from obliquetrees.cli.options import FILE, shared_options
+from obliquetrees.cli.output import show
 from obliquetrees.runtime.deferred import internals
+from obliquetrees.tabular import estimate_record, estimate_text, table_text
 
 _MOST_FEATURES = 50  # that the text lists; JSON has all
 
@@ -26,7 +27,7 @@ def command(job: Job, file: Path, rules: bool, statistics: bool) -> None:
     found = None if job.data else job.load(file)
     if found is not None and not isinstance(found, (obt.Tree, obt.Forest)):
         record = polytope_record(found)
-        report.show(record, report.table_text(record.items()), job.as_json, job.output)
+        show(record, table_text(record.items()), job.as_json, job.output)
         return
     inputs = job.read([file]) if found is None else job.inputs([found])
     record, text = describe(inputs.models[0])
@@ -36,7 +37,7 @@ def command(job: Job, file: Path, rules: bool, statistics: bool) -> None:
         record["rules"] = [tree.rules() for tree in inputs.models[0].terms().trees]
         titles = [f"tree {i}:\n" * (len(record["rules"]) > 1) for i in range(len(record["rules"]))]
         text += "".join(map("\n\n{}{}".format, titles, record["rules"]))
-    report.show(record, text, job.as_json, job.output)
+    show(record, text, job.as_json, job.output)
 
 
 def polytope_record(polytope: Any) -> dict[str, Any]:
@@ -62,7 +63,6 @@ def size_record(model: Any) -> dict[str, Any]:
 
 
 def describe(model: Any) -> tuple[dict[str, Any], str]:
-
     domain, sizes = model.domain, size_record(model)
     rows = [*sizes.items(), ("outputs", model.outputs.describe())]
     if count := len(domain.constraints[1]):
@@ -77,15 +77,15 @@ def describe(model: Any) -> tuple[dict[str, Any], str]:
         "classes": model.classes,
         "domain": internals.domain_record(domain),
     }
-    return record, f"{report.table_text(rows)}\n\n{report.table_text(features)}"
+    return record, f"{table_text(rows)}\n\n{table_text(features)}"
 
 
 def _add_statistics(job: Job, inputs: Inputs, record: dict[str, Any]) -> str:
     with job.workers():
         mean = obt.mean(inputs.models[0], **inputs.options)
         variance = obt.variance(inputs.models[0], **inputs.options)
-    record["mean"] = report.estimate_record("value", mean)
-    record["variance"] = report.estimate_record("value", variance)
+    record["mean"] = estimate_record("value", mean)
+    record["variance"] = estimate_record("value", variance)
     means = [mean] if isinstance(mean, float) else [mean[index] for index in range(len(mean))]
-    mean_text = ", ".join(map(report.estimate_text, means))
-    return report.table_text([("mean", mean_text), ("variance", report.estimate_text(variance))])
+    mean_text = ", ".join(map(estimate_text, means))
+    return table_text([("mean", mean_text), ("variance", estimate_text(variance))])

@@ -9,11 +9,12 @@ from typing import Any
 import click
 
 import obliquetrees as obt
-from obliquetrees.cli import report
 from obliquetrees.cli.job import Job
 from obliquetrees.cli.options import FILE, shared_options
+from obliquetrees.cli.output import json_text, saved_row, short_names, show, write_csv, write_text
 from obliquetrees.io.atomic import atomic_path
 from obliquetrees.runtime.deferred import numpy
+from obliquetrees.tabular import estimate_record, table_text
 
 _METRICS = ("distance", "squared_distance", "inner", "covariance", "correlation", "disagreement")
 
@@ -31,24 +32,24 @@ def command(job: Job, files: tuple[Path, ...], metric: str) -> None:
     with job.workers():
         result = obt.pairwise(items, metric=metric, **options)
     matrix = numpy.asarray(result)
-    record = {"metric": metric, "names": names, **report.estimate_record("matrix", result)}
+    record = {"metric": metric, "names": names, **estimate_record("matrix", result)}
     worst = numpy.fmax.reduce(result.stderr, axis=None)
     accuracy = "exact" if result.exact else f"sampled, with standard errors up to {worst:.2g}"
     summary = [(metric, f"{len(names)} by {len(names)}, {accuracy}"), ("method", result.method)]
     if job.output:
         _write(job.output, record, matrix)
-        text = report.table_text([*summary, report.saved_row(job.output)])
+        text = table_text([*summary, saved_row(job.output)])
     else:
         shown = [[f"{entry:.6g}" for entry in row] for row in matrix.tolist()]
-        text = f"{report.table_text(_labelled(names, shown))}\n\n{report.table_text(summary)}"
-    report.show(record, text, job.as_json)
+        text = f"{table_text(_labelled(names, shown))}\n\n{table_text(summary)}"
+    show(record, text, job.as_json)
 
 
 def named_items(files: Sequence[Path], models: list[Any]) -> tuple[list[str], list[Any]]:
     """A single forest stands for its trees."""
     if len(models) == 1 and isinstance(models[0], obt.Forest):
         return [f"tree {index}" for index in range(len(models[0]))], list(models[0])
-    return report.short_names(files), models
+    return short_names(files), models
 
 
 def _labelled(names: list[str], rows: list[list[Any]]) -> list[list[Any]]:
@@ -56,11 +57,10 @@ def _labelled(names: list[str], rows: list[list[Any]]) -> list[list[Any]]:
 
 
 def _write(file: Path, record: dict[str, Any], matrix: Any) -> None:
-
     if file.suffix.lower() == ".json":
-        report.write_text(file, report.json_text(record))
+        write_text(file, json_text(record))
     elif file.suffix.lower() == ".npy":
         with atomic_path(file) as draft, open(draft, "wb") as stream:
             numpy.save(stream, matrix)
     else:
-        report.write_csv(file, _labelled(record["names"], matrix.tolist()))
+        write_csv(file, _labelled(record["names"], matrix.tolist()))

@@ -9,12 +9,13 @@ from typing import Any
 import click
 
 import obliquetrees as obt
-from obliquetrees.cli import report
 from obliquetrees.cli.commands.pairwise import named_items
 from obliquetrees.cli.job import Inputs, Job
 from obliquetrees.cli.options import COUNT, FILE, CommaList, shared_options
+from obliquetrees.cli.output import saved_row, short_names, show
 from obliquetrees.cli.pictures import KINDS, Picture
 from obliquetrees.runtime.deferred import internals
+from obliquetrees.tabular import estimate_record, table_text
 
 _FILE_COUNTS = {"partition": 1, "comparison": 2, "compression": 1}
 _OPTIONS_BY_KIND = {
@@ -53,16 +54,15 @@ def command(job: Job, files: tuple[Path, ...], kind: str | None, **given: Any) -
     picture = Picture(job.output, kind, is_3d=given["dimensions"] == 3)
     inputs, record = job.read(files), {"kind": kind, "file": job.output}
     if kind in ("partition", "comparison"):
-        _draw_slice(inputs.models, report.short_names(files), given, picture.ax)
+        _draw_slice(inputs.models, short_names(files), given, picture.ax)
     else:
         with job.workers():
             record |= _draw_family(kind, files, inputs, given, picture.ax)
     picture.save()
-    report.show(record, report.table_text([report.saved_row(job.output)]), job.as_json)
+    show(record, table_text([saved_row(job.output)]), job.as_json)
 
 
 def _draw_slice(models: list[Any], names: list[str], given: dict[str, Any], ax: Any) -> None:
-
     models = internals.aligned(models)
     domain, labels = models[0].domain, models[0].classes or range(models[0].n_outputs)
     view = {
@@ -85,7 +85,7 @@ def _draw_family(
         size = given["trees"] or min(len(items), _USUAL_TREES)
         result = obt.compress(inputs.models[0], size, **options)
         obt.plot.compression(result, ax=ax)
-        return report.estimate_record("curve", result.curve)
+        return estimate_record("curve", result.curve)
     record: dict[str, Any] = {"names": names}
     clusters = given["clusters"] and obt.cluster(items, given["clusters"], **options)
     if clusters:
@@ -99,7 +99,6 @@ def _draw_family(
 
 
 def _feature(domain: Any, text: str) -> int:
-
     alike = [
         name for name in domain.names or () if internals.folded(name) == internals.folded(text)
     ]

@@ -7,11 +7,12 @@ from pathlib import Path
 import click
 
 import obliquetrees as obt
-from obliquetrees.cli import report
 from obliquetrees.cli.job import Job
 from obliquetrees.cli.options import FILE, shared_options
+from obliquetrees.cli.output import show
 from obliquetrees.errors import InputError, warn
 from obliquetrees.io.text import naming
+from obliquetrees.tabular import estimate_record, estimate_text, table_text
 
 
 @click.command("volume", short_help="The volume of a polytope.")
@@ -26,5 +27,5 @@ def command(job: Job, file: Path) -> None:
         if not isinstance(polytope, obt.Polytope):
             raise InputError("it holds a model, not a polytope")
         volume = polytope.volume(**job.sampling)
-    text = report.table_text([("volume", report.estimate_text(volume)), ("method", volume.method)])
-    report.show(report.estimate_record("volume", volume), text, job.as_json, job.output)
+    text = table_text([("volume", estimate_text(volume)), ("method", volume.method)])
+    show(estimate_record("volume", volume), text, job.as_json, job.output)

@@ -121,7 +121,6 @@ class Overlay(Integrator):
         return self._cells_of(job, twins, found)
 
     def _in_rationals(self, job: Job, tick: Callable[[float], object]) -> Cells:
-
         return combined_cells(self.trees, job, "rational", tick, lambda: not self._allowance[0])
 
     def _cells_of(self, job: Job, twins: bool, found: Found) -> Cells:
