@@ -1,4 +1,7 @@
-"""The examples in docstrings take `obliquetrees` as `obt`."""
+"""The examples in docstrings take `obliquetrees` as `obt`, and two modules for files."""
+
+import pathlib
+import tempfile
 
 import pytest
 
@@ -7,4 +10,4 @@ import obliquetrees
 
 @pytest.fixture(autouse=True)
 def _name_the_package(doctest_namespace):
-    doctest_namespace["obt"] = obliquetrees
+    doctest_namespace.update(obt=obliquetrees, pathlib=pathlib, tempfile=tempfile)

@@ -27,7 +27,7 @@ def assert_side_by_side(models, points):
     return combined
 
 
-@pytest.mark.parametrize("name", sorted(path.name for path in CASES.iterdir()))
+@pytest.mark.parametrize("name", sorted(path.name for path in CASES.glob("*/")))
 def test_cases_predict_what_their_parts_do(name):
     a, b, expected = load_case(name)
     domain, rng = a.domain, np.random.default_rng(0)

@@ -6,7 +6,7 @@ import pytest
 import obliquetrees as obt
 from tests.support import CASES, load_case
 
-ALL = sorted(path.name for path in CASES.iterdir())
+ALL = sorted(path.name for path in CASES.glob("*/"))
 SAMPLED = ["corner-40d", "slab-40d"]
 EXACT = [name for name in ALL if name not in (*SAMPLED, "dense-10d", "dense-12d")]
 BY_CDD = [
