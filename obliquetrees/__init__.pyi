@@ -51,3 +51,4 @@ from .trees.nodes import Split as Split
 from .trees.tree import Tree as Tree
 
 __version__: str
+from .trees.linked import LinkedModel as LinkedModel

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,13 @@ from numpy.typing import ArrayLike
 
 
 class Estimate(float):
-    """A float with `stderr`, `exact` and `method`.
+    """A float with `stderr`, `exact`, `method`, `scale` and `measure`.
 
     Arithmetic gives a plain float.
+
+    The `scale` of a statistic is what the models gave: "value", "probability", "raw" or "class".
+    Its `measure` is a name such as "uniform" or "empirical". `print` and notebooks show both.
+    For a polytope they are None.
 
     Parameters
     ----------
@@ -33,25 +38,44 @@ class Estimate(float):
     stderr: float
     exact: bool
     method: str
+    scale: str | None
+    measure: str | None
 
     def __new__(
-        cls, value: float, stderr: float = 0.0, exact: bool = True, method: str = "exact"
+        cls,
+        value: float,
+        stderr: float = 0.0,
+        exact: bool = True,
+        method: str = "exact",
+        *,
+        scale: str | None = None,
+        measure: str | None = None,
     ) -> Estimate:
         self = super().__new__(cls, value)
         self.stderr, self.exact, self.method = float(stderr), bool(exact), method
+        self.scale, self.measure = scale, measure
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Estimate, (float(self), self.stderr, self.exact, self.method)
+        return _like(self, Estimate), (float(self), self.stderr)
+
+    def __str__(self) -> str:
+        return self._text("method", "scale", "measure")
 
     def __repr__(self) -> str:
+        return self._text("method")
+
+    def _repr_pretty_(self, printer: Any, is_cycle: bool) -> None:
+        printer.text(str(self))
+
+    def _text(self, *names: str) -> str:
         if self.exact:
-            return f"{float(self):.12g} (exact, method={self.method!r})"
-        return f"{float(self):.6g} +/- {self.stderr:.2g} (method={self.method!r})"
+            return f"{float(self):.12g} (exact, {_attributes(self, names)})"
+        return f"{float(self):.6g} +/- {self.stderr:.2g} ({_attributes(self, names)})"
 
 
 class EstimateArray(np.ndarray):
-    """An array with `stderr` (an array of the same shape), `exact` and `method`.
+    """An array with the attributes of an `Estimate`. Its `stderr` has the same shape.
 
     Indexing keeps the matching errors. Arithmetic gives a plain array. Any other rearrangement
     of a sampled array has NaN errors, never those of other entries.
@@ -74,18 +98,28 @@ class EstimateArray(np.ndarray):
     stderr: np.ndarray
     exact: bool
     method: str
+    scale: str | None
+    measure: str | None
 
     def __new__(
-        cls, values: ArrayLike, stderr: ArrayLike = 0.0, exact: bool = True, method: str = "exact"
+        cls,
+        values: ArrayLike,
+        stderr: ArrayLike = 0.0,
+        exact: bool = True,
+        method: str = "exact",
+        *,
+        scale: str | None = None,
+        measure: str | None = None,
     ) -> EstimateArray:
         self = np.array(values, dtype=float).view(cls)
         self.stderr = np.array(np.broadcast_to(stderr, self.shape), dtype=float)
-        self.exact, self.method = bool(exact), method
+        self.exact, self.method, self.scale, self.measure = bool(exact), method, scale, measure
         return self
 
     def __array_finalize__(self, source: Any) -> None:
         self.exact = getattr(source, "exact", False)
         self.method = getattr(source, "method", "unknown")
+        self.scale, self.measure = getattr(source, "scale", None), getattr(source, "measure", None)
         self.stderr = np.broadcast_to(0.0 if self.exact else np.nan, self.shape)
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
@@ -97,14 +131,14 @@ class EstimateArray(np.ndarray):
         if isinstance(part, EstimateArray):
             part.stderr = self.stderr[index]
         elif isinstance(part, float):
-            return Estimate(part, self.stderr[index], self.exact, self.method)
+            return _like(self, Estimate)(part, self.stderr[index])
         return part
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
-        return EstimateArray, (np.asarray(self), self.stderr, self.exact, self.method)
+        return _like(self, EstimateArray), (np.asarray(self), self.stderr)
 
     def copy(self, order: Any = "C") -> EstimateArray:
-        return EstimateArray(np.asarray(self).copy(order), self.stderr, self.exact, self.method)
+        return _like(self, EstimateArray)(np.asarray(self).copy(order), self.stderr)
 
     def __copy__(self) -> EstimateArray:
         return self.copy()
@@ -112,8 +146,26 @@ class EstimateArray(np.ndarray):
     def __deepcopy__(self, memo: Any) -> EstimateArray:
         return self.copy()
 
-    def __repr__(self) -> str:
-        error = "exact" if self.exact else f"stderr up to {np.max(self.stderr, initial=0):.2g}"
-        return f"{np.asarray(self)} ({error}, method={self.method!r})"
+    def __str__(self) -> str:
+        return self._text("method", "scale", "measure")
 
-    __str__ = __repr__
+    def __repr__(self) -> str:
+        return self._text("method")
+
+    def _repr_pretty_(self, printer: Any, is_cycle: bool) -> None:
+        printer.text(str(self))
+
+    def _text(self, *names: str) -> str:
+        error = "exact" if self.exact else f"stderr up to {np.max(self.stderr, initial=0):.2g}"
+        return f"{np.asarray(self)} ({error}, {_attributes(self, names)})"
+
+
+def _like(result: Estimate | EstimateArray, kind: type) -> partial[Any]:
+    """Makes a `kind` from values and errors, with the other attributes of `result`."""
+    names = "exact", "method", "scale", "measure"
+    return partial(kind, **{name: getattr(result, name) for name in names})
+
+
+def _attributes(result: Estimate | EstimateArray, names: tuple[str, ...]) -> str:
+    known = (name for name in names if getattr(result, name) is not None)
+    return ", ".join(f"{name}={getattr(result, name)!r}" for name in known)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from obliquetrees.algebra.combination import MAX_LEAVES, combined_parts
 from obliquetrees.runtime.progress import Progress
 from obliquetrees.trees.alignment import check_model
-from obliquetrees.trees.forest import Forest
+from obliquetrees.trees.forest import weighted_sum
 from obliquetrees.trees.model import Model
 from obliquetrees.trees.tree import Tree, assemble
 
@@ -44,7 +44,7 @@ def affine_combination(
     >>> obt.affine_combination([a, b], [2, -1], intercept=100).predict([[0, 0], [1, 1]])
     array([90., 82.])
     """
-    forest = Forest(trees, weights, intercept)
+    forest = weighted_sum(trees, weights, intercept)
     return to_tree(forest, solver=solver, max_leaves=max_leaves, progress=progress)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from obliquetrees.algebra.combiner import Combiner, linked, single_leaf
 from obliquetrees.algebra.leaf_sums import side_by_side, summed_leaves
 from obliquetrees.algebra.size import MOST_LEAVES, check_bytes, refuse_if_surely_more
+from obliquetrees.errors import InputError
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.runtime.checks import whole_number
 from obliquetrees.runtime.progress import Progress, reporting
@@ -17,7 +18,7 @@ from obliquetrees.trees.alignment import check_model, on_one_domain
 from obliquetrees.trees.arrays import LeafArrays, NodeArrays
 from obliquetrees.trees.model import Model
 from obliquetrees.trees.outputs import Outputs
-from obliquetrees.trees.tree import Tree, assemble
+from obliquetrees.trees.tree import Tree, assemble, has_constant_leaves
 
 MAX_LEAVES = 200_000
 
@@ -77,14 +78,20 @@ def combined_parts(
 ) -> tuple[NodeArrays, list[LeafArrays]]:
     """The splits that models on one domain share out, and each model's leaves under them."""
     sums = [model.terms() for model in models]
+    if not all(map(has_constant_leaves, (tree for terms in sums for tree in terms.linked_trees))):
+        raise InputError(
+            "a link of affine or callable leaves is not affine, so no tree equals this model. "
+            "Use the raw scores, from before response(), or keep the model as it is: predict and "
+            "the statistics take it"
+        )
     with reporting(progress, "combining") as report:
-        trees = [tree for terms in sums for tree in terms.trees]
+        trees = [tree for terms in sums for tree in terms.all_trees]
         tick = report if progress is not None else None
         nodes, rows = overlay(trees, solver, max_leaves, tick)
     leaves, first = [], 0
     for terms in sums:
-        leaves.append(summed_leaves(terms, rows[:, first : first + len(terms.trees)]))
-        first += len(terms.trees)
+        leaves.append(summed_leaves(terms, rows[:, first : first + len(terms.all_trees)]))
+        first += len(terms.all_trees)
     return nodes, leaves
 
 
@@ -155,6 +162,6 @@ def _outputs_side_by_side(parts: Sequence[Outputs]) -> Outputs:
         (target, label)
         for target, part in enumerate(parts)
         for label in part.classes or ()
-        if part.shape and not isinstance(label, tuple)
+        if part.shape and not part.targets and part.cutoff is None
     ]
     return Outputs(shape, kind, tuple(classes) if len(classes) == shape[0] else None)

@@ -12,8 +12,8 @@ from obliquetrees.runtime.checks import frozen
 from obliquetrees.trees.arrays import LeafArrays
 from obliquetrees.trees.evaluation import RunningSum
 from obliquetrees.trees.leaf_functions import leaf_outputs
-from obliquetrees.trees.model import Terms
 from obliquetrees.trees.routing_kernels import add_values
+from obliquetrees.trees.terms import Terms
 
 Function = Callable[[np.ndarray], Any]
 
@@ -34,8 +34,15 @@ class SummedFunction:
 
 
 def summed_leaves(terms: Terms, rows: np.ndarray) -> LeafArrays:
-    """`intercept + sum(weight * leaf)`, where `rows` has a column of leaf rows for each tree."""
+    """The leaves of the sum, where `rows` has a column of leaf rows for each of `all_trees`."""
     parts, width = [tree.leaf_arrays for tree in terms.trees], len(terms.intercept)
+    if terms.linked:  # each becomes one more part, with a row for every leaf of the sum
+        ends = np.cumsum([len(parts), *(len(term.scores.trees) for term in terms.linked)])
+        plain, *blocks = np.split(rows, ends[:-1], axis=1)
+        for (scores, link, matrix), block in zip(terms.linked, blocks, strict=True):
+            parts.append(LeafArrays(link.apply(summed_leaves(scores, block).values.T).T @ matrix))
+        rows = np.column_stack([plain, *[np.arange(len(rows))] * len(blocks)])
+        terms = terms._replace(weights=np.append(terms.weights, np.ones(len(blocks))))
     _check_size(parts, len(rows), width)
     if len(parts) == 1 and terms.weights[0] == 1 and not terms.intercept.any():
         return parts[0].take(rows[:, 0])

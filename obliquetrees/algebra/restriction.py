@@ -16,7 +16,6 @@ from obliquetrees.geometry.polytope import Polytope
 from obliquetrees.geometry.region import Region
 from obliquetrees.runtime.checks import instance_of
 from obliquetrees.trees.alignment import AnyModel, check_model
-from obliquetrees.trees.forest import Forest
 from obliquetrees.trees.relocation import feature_positions
 from obliquetrees.trees.tree import Tree, assemble
 
@@ -50,13 +49,10 @@ def restrict(t: AnyModel, p: Polytope, solver: str = "scipy") -> AnyModel:
     """
     check_model(t, "t")
     instance_of(p, "p", Polytope)
-    trees, weights, intercept = t.terms()
     domain = _cut_domain(t.domain, p)
-    if domain is None or _is_empty(domain, trees[0], solver):
+    if domain is None or _is_empty(domain, t.terms().all_trees[0], solver):
         raise DomainError("p is empty or lies outside the domain, so nothing is left of the tree")
-    parts = [without_empty_branches(_moved(tree, domain), solver) for tree in trees]
-    result: Any = parts[0] if isinstance(t, Tree) else Forest(parts, weights, intercept)
-    return result
+    return t.with_trees(lambda tree: without_empty_branches(_moved(tree, domain), solver))
 
 
 def without_empty_branches(tree: Tree, solver: str) -> Tree:
@@ -67,6 +63,7 @@ def without_empty_branches(tree: Tree, solver: str) -> Tree:
 
 
 def _is_empty(domain: Domain, tree: Tree, solver: str) -> bool:
+
     if Combiner(domain, [tree.node_arrays], solver).is_empty():
         return True
     gapped = [feature for feature, levels in domain.levels.items() if len(levels) > 1]

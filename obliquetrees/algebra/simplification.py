@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from obliquetrees.algebra.restriction import without_empty_branches
 from obliquetrees.trees.alignment import AnyModel, check_model
 from obliquetrees.trees.arrays import LEAF, LeafArrays, take_nodes
-from obliquetrees.trees.forest import Forest
 from obliquetrees.trees.tree import Tree, assemble
 
 
@@ -37,10 +34,7 @@ def simplify(tree: AnyModel, solver: str = "scipy") -> AnyModel:
     7
     """
     check_model(tree, "tree")
-    trees, weights, intercept = tree.terms()
-    parts = [_simplified(part, solver) for part in trees]
-    result: Any = parts[0] if isinstance(tree, Tree) else Forest(parts, weights, intercept)
-    return result
+    return tree.with_trees(lambda part: _simplified(part, solver))
 
 
 def _simplified(tree: Tree, solver: str) -> Tree:

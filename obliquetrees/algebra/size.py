@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from obliquetrees.errors import TooLargeError
-from obliquetrees.geometry.domain import Domain
 from obliquetrees.runtime.limits import MAX_ARRAY_BYTES, MAX_NODES
-from obliquetrees.trees.evaluation import Batch, batch_size, reached_leaves
+from obliquetrees.trees.evaluation import Batch, reached_leaves
+from obliquetrees.trees.random_points import random_points
 from obliquetrees.trees.tree import Tree
 
 MOST_LEAVES = MAX_NODES // 2
@@ -45,7 +45,7 @@ def refuse_if_surely_more(trees: Sequence[Tree], limit: int) -> None:
         return
     rng, domain = np.random.default_rng(0), trees[0].domain
     tried = 10 * math.isqrt(limit)
-    batches = list(_points(domain, tried, rng))
+    batches = list(random_points(domain, tried, rng))
     if 4 * sum(map(len, batches)) < tried:  # the constraints leave little of the box
         return
     pilot = np.concatenate(batches)
@@ -60,22 +60,10 @@ def refuse_if_surely_more(trees: Sequence[Tree], limit: int) -> None:
 
 def _cells_hit(trees: Sequence[Tree], draws: int, rng: np.random.Generator) -> int:
     found = [np.zeros(0, np.uint64)]
-    for points in _points(trees[0].domain, draws, rng):
+    for points in random_points(trees[0].domain, draws, rng):
         *_, cells = _cell_numbers(trees, points)
         found.append(cells)
     return 1 + int(np.count_nonzero(np.diff(np.sort(np.concatenate(found)))))
-
-
-def _points(domain: Domain, draws: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
-    """Batches of those uniform points of the box that lie in the domain."""
-    size = batch_size(domain.n_features)
-    for first in range(0, draws, size):
-        shares = rng.random((min(size, draws - first), domain.n_features))
-        points = np.minimum(domain.lower + shares * (domain.upper - domain.lower), domain.upper)
-        for feature in domain.levels:
-            points[:, feature] = rng.choice(domain.encoded_levels(feature), len(points))
-        if (inside := domain.satisfies_constraints(points)).any():
-            yield points[inside]
 
 
 def _cell_numbers(trees: Sequence[Tree], points: np.ndarray) -> Iterator[np.ndarray]:

@@ -137,7 +137,7 @@ def _means(whole: Forest, options: Options) -> np.ndarray:
     """The mean of each tree and output, in one pass: its inner products with constant trees."""
     shape = whole.outputs.shape
     ones = [Tree(whole.domain, Leaf(row.reshape(shape))) for row in np.eye(whole.n_outputs)]
-    ones = [one.with_output(whole.output, whole.classes) for one in ones]
+    ones = [one.mapped(whole.outputs, np.eye(whole.n_outputs)) for one in ones]
     # Without a typical value taken out first, a large offset would use up the digits.
     typical = np.array([np.median(tree.leaf_arrays.values, axis=0) for tree in whole])
     centred = [tree - value for tree, value in zip(whole, typical, strict=True)]

@@ -13,8 +13,7 @@ from obliquetrees.io.cdd_files import parse
 from obliquetrees.io.learners import load_model_file
 from obliquetrees.io.native import FORMAT
 from obliquetrees.io.native.reader import parse_model
-from obliquetrees.trees.forest import Forest
-from obliquetrees.trees.tree import Tree
+from obliquetrees.trees.model import Model
 
 CDD_SUFFIXES = (".ine", ".ext")
 
@@ -59,12 +58,12 @@ def _text_of(file: Path) -> str | None:
     return content
 
 
-def as_model(found: Any) -> Tree | Forest:
-    if not isinstance(found, (Tree, Forest)):
+def as_model(found: Any) -> Model:
+    if not isinstance(found, Model):
         raise InputError("it holds a polytope, not a tree or a forest")
     return found
 
 
-def category_features(model: Tree | Forest) -> set[int]:
+def category_features(model: Model) -> set[int]:
     """The features that must stay discrete on any domain."""
-    return set().union(*(tree.category_features for tree in model.terms().trees))
+    return set().union(*(tree.category_features for tree in model.terms().all_trees))

@@ -18,8 +18,7 @@ from obliquetrees.io.data.source import DataFile
 from obliquetrees.io.detection import CDD_SUFFIXES, as_model, category_features, read_file
 from obliquetrees.io.native.writer import format_model
 from obliquetrees.io.placement import load_on_data
-from obliquetrees.trees.forest import Forest
-from obliquetrees.trees.tree import Tree
+from obliquetrees.trees.model import Model
 
 
 def load(path: text.PathLike, domain: Any = None, allow_pickle: bool = False) -> Any:
@@ -69,7 +68,7 @@ def load(path: text.PathLike, domain: Any = None, allow_pickle: bool = False) ->
         return model.with_domain(domain if isinstance(domain, Domain) else _domain(model, domain))
 
 
-def _domain(model: Tree | Forest, data: Any) -> Domain:
+def _domain(model: Model, data: Any) -> Domain:
     """The domain of the columns that are features of the model."""
     own, table = model.domain, read_table(data)
     discrete: list[Any] = sorted(category_features(model))
@@ -109,7 +108,7 @@ def save(x: Any, path: text.PathLike) -> None:
 
 
 def _pieces(x: Any, file: Path) -> Iterable[str]:
-    if isinstance(x, (Tree, Forest)):
+    if isinstance(x, Model):
         if file.suffix.lower() in CDD_SUFFIXES:
             raise InputError(f"a model is saved as JSON, and {file.suffix} is for polytopes")
         return format_model(x)

@@ -16,17 +16,16 @@ from obliquetrees.io.data.tables import Wanted
 from obliquetrees.io.detection import as_model, category_features, read_file
 from obliquetrees.io.text import naming
 from obliquetrees.runtime.checks import brief
-from obliquetrees.trees.forest import Forest
-from obliquetrees.trees.tree import Tree
+from obliquetrees.trees.model import Model
 
 
 class Placed(NamedTuple):
-    models: list[Tree | Forest]
+    models: list[Model]
     points: Mapping[Any, np.ndarray]  # the rows of the data, in the columns of the domain
 
 
 class _Matched(NamedTuple):
-    model: Tree | Forest
+    model: Model
     selection: Selection
     discrete: set[int]  # features
 
@@ -132,7 +131,7 @@ def _column_names(matched: list[_Matched], data: DataFile, columns: list[int]) -
     return [names.get(column, f"column {column + 1}") for column in columns]
 
 
-def _moved(model: Tree | Forest, domain: Domain, places: list[int]) -> Tree | Forest:
+def _moved(model: Model, domain: Domain, places: list[int]) -> Model:
     """The model on `domain`, in which its features stand at `places`. It keeps its constraints."""
     own = model.domain
     if domain.names and own.names != (names := tuple(domain.names[place] for place in places)):

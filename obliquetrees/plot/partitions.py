@@ -151,7 +151,7 @@ def _four_panels(ax: Any) -> tuple[Any, list[Axes]]:
 
 
 def _map_of(view: Slice, model: Model) -> _Map:
-    cells, leaves = view.cells(model), [tree.leaf_arrays for tree in model.terms().trees]
+    cells, leaves = view.cells(model), [tree.leaf_arrays for tree in model.terms().all_trees]
     if cells and all(one.slopes is None and one.functions is None for one in leaves):
         return _Map(*cells)
     return _Map(cells.polygons if cells else [], view.pixels(model, _PIXELS))

@@ -73,8 +73,10 @@ class Slice:
                 yield tile._replace(outline=outline)
 
     def cells(self, model: Model) -> Cells | None:
-        """The polygons on which no tree changes its leaf, or None if a forest has too many."""
-        trees, weights, intercept = model.terms()
+        """The polygons on which no tree changes its leaf, or None: too many, or a link."""
+        trees, weights, intercept, linked = model.terms()
+        if linked:
+            return None
         polygons, values, steps = [], [], 0
         for tile in self.tiles:
             pieces = [(tile.outline, intercept)]

@@ -69,7 +69,9 @@ def _named_features(domain: Domain, features: Any) -> list[int]:
 def _busiest_features(models: Sequence[Model], avoided: list[int]) -> list[int]:
     """The two features that weigh most in the top splits, in the domain's order."""
     domain = models[0].domain
-    by_model = [np.mean([_usage(tree) for tree in model.terms().trees], axis=0) for model in models]
+    by_model = [
+        np.mean([_usage(tree) for tree in model.terms().all_trees], axis=0) for model in models
+    ]
     usage = np.sum(by_model, axis=0)
     is_avoided = np.isin(np.arange(domain.n_features), avoided)
     return sorted(np.lexsort((-usage, domain.lower == domain.upper, is_avoided))[:2].tolist())

@@ -25,7 +25,7 @@ from obliquetrees.trees.model import Model
 class Disagreement(Pointwise):
     labeller: Any = None  # a `Labeller`, once it is posed
 
-    degree, of_equal_models = 0, 0.0
+    degree, of_equal_models, scale = 0, 0.0, "class"
 
     def posed(self, models: Sequence[Model], n_rows: int | None) -> tuple[Statistic, Problem]:
         models = on_one_domain(models)

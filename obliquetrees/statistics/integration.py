@@ -53,6 +53,7 @@ def integrate(
     """The finished statistic of a and b, or a matrix as `Problem` describes it."""
     for name, model in zip("ab", models, strict=False):
         check_model(model, name)
+    scale = statistic.scale
     statistic, problem = statistic.posed(models, n_rows)
     result = by_best_method(
         problem,
@@ -68,7 +69,7 @@ def integrate(
             result = result.scaled(problem.unit)
     if np.isinf(result.value).any():
         raise InputError("the result is too large for a float")
-    return result.published()
+    return result.published(scale or problem.outputs[0].kind, options.measure.name)
 
 
 def with_total_mass(result: Result, domain: Domain, options: Options) -> Result:

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from obliquetrees.errors import OutputError
+from obliquetrees.trees.alignment import check_class_codes
 from obliquetrees.trees.arrays import LeafArrays
 from obliquetrees.trees.model import Model
-from obliquetrees.trees.outputs import Outputs, class_indices, common_outputs
+from obliquetrees.trees.outputs import Outputs, class_indices, common_classes
 from obliquetrees.trees.tree import Tree, assemble, has_constant_leaves
 
 _MOST_INDICATORS = 256
@@ -21,15 +22,12 @@ class Labeller:
 
     def __init__(self, models: Sequence[Model]) -> None:
         self._outputs = [model.outputs for model in models]
-        labelled = [
-            Outputs((len(model.classes),), "probability", model.classes)
-            for model in models
-            if model.classes
-        ]
-        known: list[Any] = list(common_outputs(labelled).classes or ()) if labelled else []
+        known = list(common_classes(self._outputs))
+        check_class_codes(models)
+        is_labelled = bool(known)
         self._numbers = []
         for model in models:
-            own = self._own_labels(model, known if labelled else None)
+            own = self._own_labels(model, known if is_labelled else None)
             known += [label for label in own if label not in known]
             self._numbers.append(np.array([known.index(label) for label in own]))
         self._scalar_labels = [
@@ -65,7 +63,8 @@ class Labeller:
     def __call__(self, model: int, values: np.ndarray, unit: float = 1.0) -> np.ndarray:
         if (labels := self._scalar_labels[model]) is not None:
             return self._numbers[model][np.searchsorted(labels, values * unit)]
-        return np.sort(self._numbers[model][class_indices(self._outputs[model], values)], axis=1)
+        chosen = class_indices(self._outputs[model], values if unit == 1 else values * unit)
+        return np.sort(self._numbers[model][chosen], axis=1)
 
     def indicator_trees(self, models: Sequence[Model]) -> list[Tree]:
         """Trees whose squared distance is twice the disagreement, if all are plain trees."""

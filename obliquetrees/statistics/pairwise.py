@@ -16,6 +16,7 @@ from obliquetrees.statistics.measures.measure import Measure
 from obliquetrees.statistics.options import Seed, checked_options
 from obliquetrees.statistics.statistic import Quadratic, Statistic
 from obliquetrees.trees.alignment import model_list
+from obliquetrees.trees.linked import LinkedModel
 from obliquetrees.trees.model import Model
 from obliquetrees.trees.tree import Tree
 
@@ -76,4 +77,4 @@ def pairwise(
 
 
 def _models(given: Iterable[Model], name: str) -> list[Model]:
-    return [given] if isinstance(given, Tree) else model_list(given, name)
+    return [given] if isinstance(given, (Tree, LinkedModel)) else model_list(given, name)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,7 +34,8 @@ class Result(NamedTuple):
             below = np.minimum(reach, square) / (np.sqrt(np.maximum(square - reach, 0.0)) + root)
         return self._replace(value=root, stderr=np.nan_to_num(np.fmax(above, below)) / 2)
 
-    def published(self) -> Estimate | EstimateArray:
-        if np.ndim(self.value):
-            return EstimateArray(self.value, self.stderr, self.exact, self.method)
-        return Estimate(float(self.value), float(self.stderr), self.exact, self.method)
+    def published(
+        self, scale: str | None = None, measure: str | None = None
+    ) -> Estimate | EstimateArray:
+        kind: Any = EstimateArray if np.ndim(self.value) else Estimate
+        return kind(*self, scale=scale, measure=measure)

@@ -31,6 +31,7 @@ class Statistic(ABC):
 
     pairs: ClassVar[tuple[tuple[int, int], ...]] = ((0, 1),)  # 0 is a, and 1 is b
     degree: ClassVar[int]  # in the values of the models
+    scale: ClassVar[str | None] = None  # what it compares, if not the outputs as they are
     centred: ClassVar[bool] = False  # whether the integrand takes deviations from the means
     is_ratio: ClassVar[bool] = False  # whether the total mass of the measure cancels
     of_equal_models: ClassVar[float | None] = None  # its value for those, if that is fixed

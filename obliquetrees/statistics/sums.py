@@ -3,35 +3,67 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from obliquetrees.geometry.domain import Domain
+from obliquetrees.trees.links import Link
 from obliquetrees.trees.model import Model
 from obliquetrees.trees.outputs import Outputs
+from obliquetrees.trees.terms import Terms
 from obliquetrees.trees.tree import Tree
 
 _SAFE_EXPONENT = 100  # fourth powers of such values neither overflow nor vanish
+_HUGE = 2.0**_SAFE_EXPONENT
 
 
 class Sum(NamedTuple):
-    """`sum(weight * trees[member]) + sum(constants)`. Constants stay apart, to add exactly."""
+    """`sum(weight * trees[member]) + sum(constants) + sum(linked)`.
+
+    Constants stay apart, to add exactly.
+    """
 
     members: tuple[int, ...]
     weights: tuple[float, ...]
     constants: tuple[np.ndarray, ...] = ()
+    linked: tuple[LinkedSum, ...] = ()
 
     @classmethod
-    def of(cls, terms: Iterable[tuple[int, float]], constants: Iterable[np.ndarray] = ()) -> Sum:
-        """Merge equal trees, so that what cancels does so exactly."""
+    def of(
+        cls,
+        terms: Iterable[tuple[int, float]],
+        constants: Iterable[np.ndarray] = (),
+        linked: Iterable[LinkedSum] = (),
+    ) -> Sum:
+        """Merge equal trees and equal links, so that what cancels does so exactly."""
         gathered: dict[int, list[float]] = {}
         for member, weight in terms:
             gathered.setdefault(member, []).append(weight)
         merged = {member: math.fsum(weights) for member, weights in gathered.items()}
         kept = {member: weight for member, weight in merged.items() if weight}
-        return cls(tuple(kept), tuple(kept.values()), tuple(c for c in constants if c.any()))
+        links: dict[Hashable, LinkedSum] = {}
+        for term in linked:
+            earlier = links.get(key := (term.scores.key, term.link))
+            links[key] = term._replace(matrix=term.matrix + earlier.matrix) if earlier else term
+        return cls(
+            tuple(kept),
+            tuple(kept.values()),
+            tuple(constant for constant in constants if constant.any()),
+            tuple(term for term in links.values() if term.matrix.any()),
+        )
+
+    @property
+    def all_members(self) -> tuple[int, ...]:
+        """Those under a link too."""
+        return self.members + tuple(one for term in self.linked for one in term.scores.members)
+
+    @property
+    def key(self) -> Hashable:
+        """The same for sums of the same terms, in any order."""
+        linked = frozenset((own.key, link, matrix.tobytes()) for own, link, matrix in self.linked)
+        return frozenset(self.terms), np.array(self.constants).tobytes(), linked
 
     @property
     def terms(self) -> list[tuple[int, float]]:
@@ -39,21 +71,35 @@ class Sum(NamedTuple):
 
     @property
     def is_one_tree(self) -> bool:
-        return self.weights == (1.0,) and not self.constants
+        return self.weights == (1.0,) and not (self.constants or self.linked)
 
     @property
     def is_difference(self) -> bool:
         """Whether it is a multiple of the difference of two trees."""
-        return len(self.members) == 2 and not sum(self.weights) and not self.constants
+        return len(self.members) == 2 and not (sum(self.weights) or self.constants or self.linked)
 
     def minus(self, other: Sum) -> Sum:
         terms = self.terms + [(member, -weight) for member, weight in other.terms]
         constants = [*self.constants, *(-constant for constant in other.constants)]
         cancels = len(constants) == 2 and not (constants[0] + constants[1]).any()
-        return Sum.of(terms, () if cancels else constants)
+        linked = [*self.linked, *(term._replace(matrix=-term.matrix) for term in other.linked)]
+        return Sum.of(terms, () if cancels else constants, linked)
 
     def shifted(self, shift: np.ndarray) -> Sum:
         return self._replace(constants=(*self.constants, -shift))
+
+    def renumbered(self, numbers: Mapping[int, int]) -> Sum:
+        linked = (term._replace(scores=term.scores.renumbered(numbers)) for term in self.linked)
+        members = tuple(numbers[member] for member in self.members)
+        return self._replace(members=members, linked=tuple(linked))
+
+
+class LinkedSum(NamedTuple):
+    """A `LinkedTerm` whose scores are a `Sum`."""
+
+    scores: Sum
+    link: Link
+    matrix: np.ndarray
 
 
 class Problem(NamedTuple):
@@ -86,6 +132,10 @@ class Problem(NamedTuple):
     def has_functions(self) -> bool:
         return any(tree.leaf_arrays.functions for tree in self.trees)
 
+    @property
+    def has_links(self) -> bool:
+        return any(one.linked for one in self.sums)
+
     def difference(self) -> Problem:
         """The first model minus the second."""
         merged = self.sums[0].minus(self.sums[1])
@@ -93,9 +143,9 @@ class Problem(NamedTuple):
 
     def without_unused_trees(self) -> Problem:
         """A tree that has cancelled should neither cost work nor rule out a method."""
-        used = sorted({member for one in self.sums for member in one.members})
+        used = sorted({member for one in self.sums for member in one.all_members})
         numbers = {member: number for number, member in enumerate(used)}
-        sums = [one._replace(members=tuple(numbers[m] for m in one.members)) for one in self.sums]
+        sums = [one.renumbered(numbers) for one in self.sums]
         return self._replace(trees=[self.trees[member] for member in used], sums=sums)
 
 
@@ -113,10 +163,12 @@ def gather(models: Sequence[Model], n_rows: int | None = None) -> Problem:
         trees.append(tree)
         return len(trees) - 1
 
-    sums = [
-        Sum.of(zip(map(number, own), weights.tolist(), strict=True), [intercept])
-        for own, weights, intercept in (model.terms() for model in models)
-    ]
+    def sum_of(terms: Terms) -> Sum:
+        plain = list(zip(map(number, terms.trees), terms.weights.tolist(), strict=True))
+        linked = [LinkedSum(sum_of(scores), link, matrix) for scores, link, matrix in terms.linked]
+        return Sum.of(plain, [terms.intercept], linked)
+
+    sums = [sum_of(model.terms()) for model in models]
     problem = Problem(
         models[0].domain, trees, sums, [model.outputs for model in models], 1.0, n_rows
     )
@@ -135,6 +187,8 @@ def _are_equal(one: Tree, other: Tree) -> bool:
 
 
 def _in_safe_range(problem: Problem) -> Problem:
+    if problem.has_functions or problem.has_links:  # neither follows a change of unit
+        return problem
     sizes = [np.abs(tree_range(tree)).max() for tree in problem.trees]
     exponents = [
         math.frexp(weight)[1] + math.frexp(sizes[member])[1]
@@ -142,7 +196,7 @@ def _in_safe_range(problem: Problem) -> Problem:
         for member, weight in one.terms
         if sizes[member]
     ] + [math.frexp(np.abs(c).max())[1] for one in problem.sums for c in one.constants]
-    if abs(exponent := max(exponents, default=0)) <= _SAFE_EXPONENT or problem.has_functions:
+    if abs(exponent := max(exponents, default=0)) <= _SAFE_EXPONENT:
         return problem
     exponent, own = (
         _within_floats(exponent),
@@ -193,6 +247,9 @@ def sum_range(trees: Sequence[Tree], one: Sum, width: int) -> np.ndarray:
     bounds = np.zeros((2, width)) + sum(one.constants)
     for member, weight in one.terms:
         bounds += np.sort(weight * np.array(tree_range(trees[member])), axis=0)
+    for scores, link, matrix in one.linked:
+        ends = np.clip(link.bounds(*sum_range(trees, scores, len(matrix))), -_HUGE, _HUGE)
+        bounds += np.sort(ends[:, :, None] * matrix, axis=0).sum(axis=1)
     return bounds
 
 

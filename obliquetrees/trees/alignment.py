@@ -5,11 +5,22 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
-from obliquetrees.errors import DomainError, InputError
-from obliquetrees.runtime.checks import as_list
+import numpy as np
+from numpy.typing import ArrayLike
+
+from obliquetrees.errors import DomainError, InputError, OutputError, warn
+from obliquetrees.runtime.checks import as_list, finite_array
 from obliquetrees.trees.model import Model
-from obliquetrees.trees.outputs import common_outputs, output_map
+from obliquetrees.trees.outputs import (
+    RENAME_CLASSES,
+    Outputs,
+    common_outputs,
+    mismatch,
+    output_map,
+    rewritten,
+)
 from obliquetrees.trees.relocation import first_difference
+from obliquetrees.trees.terms import Terms
 
 AnyModel = TypeVar("AnyModel", bound=Model)
 
@@ -24,6 +35,11 @@ def check_model(value: Any, name: str) -> None:
 
 def model_list(models: Any, name: str) -> list[Any]:
     """A checked list of one or more trees and forests. A forest gives its trees."""
+    if isinstance(models, Model) and models.terms().linked:
+        raise InputError(
+            f"{name} is one model with a link, which is no sum of its trees. Give a list of models, "
+            "or for the single trees the forest that response() was called on"
+        )
     listed = as_list(models, name)
     if not listed:
         raise InputError(f"{name} is empty: it needs at least one tree")
@@ -42,12 +58,62 @@ def on_one_domain(models: Sequence[AnyModel]) -> list[AnyModel]:
 
 
 def aligned(models: Sequence[AnyModel]) -> list[AnyModel]:
-    """The models on one domain and with the same outputs, or an error that says why not."""
+    """The models on one domain and with the same outputs, or an error that says why not.
+
+    Each keeps its own link and cut-off.
+    """
     moved = on_one_domain(models)
-    outputs = common_outputs([model.outputs for model in moved])
+    common = common_outputs([model.outputs for model in moved])
+    check_class_codes(moved)
+    targets = {own: rewritten(own, common) for own in {model.outputs for model in moved}}
     return [
         model
-        if model.outputs == outputs
-        else model.mapped(outputs, output_map(model.outputs, outputs))
+        if (target := targets[model.outputs]) == model.outputs
+        else model.mapped(target, output_map(model.outputs, target))
         for model in moved
     ]
+
+
+def check_class_codes(models: Sequence[Model]) -> None:
+    """Boosters often know their classes only by number, and then matching by label misleads."""
+    by_classes = {frozenset(model.classes): model.outputs for model in models if model.classes}
+    if len(by_classes) < 2:
+        return
+    boosters = (model for model in models if model.outputs.link or model.terms().linked)
+    for coded in dict.fromkeys(one.outputs for one in boosters if one.outputs.has_numbered_classes):
+        codes = frozenset(coded.classes or ())
+        for labels, other in by_classes.items():
+            if labels.isdisjoint(codes):
+                raise OutputError(
+                    f"{mismatch(coded, other)}, with none in common. {RENAME_CLASSES}"
+                )
+            if len(labels) == len(codes) and labels != codes:
+                warn(f"{mismatch(coded, other)}, and they are matched by label. {RENAME_CLASSES}")
+
+
+def summed_terms(
+    models: Sequence[Model], weights: ArrayLike | None, intercept: ArrayLike
+) -> tuple[Terms, Outputs]:
+    """`intercept + sum(weight * model)`. Without weights it is the average."""
+    members, count = aligned(models), len(models)
+    factors = finite_array(np.full(count, 1 / count) if weights is None else weights, "weights")
+    if len(factors) != count:
+        raise InputError(f"weights has {len(factors)} entries, but there are {count} trees")
+    outputs = common_outputs([member.outputs for member in members])
+    constant = finite_array(intercept, "intercept", ndim=(0, 1))
+    if constant.shape not in ((), (outputs.width,)):
+        raise InputError(
+            f"intercept has {len(constant)} entries, but there are {outputs.width} outputs"
+        )
+    parts = list(zip(factors, (member.terms() for member in members), strict=True))
+    trees = tuple(tree for _, part in parts for tree in part.trees)
+    with np.errstate(over="ignore"):
+        products = np.concatenate([factor * part.weights for factor, part in parts])
+        constant = constant + sum(factor * part.intercept for factor, part in parts)
+        linked = tuple(
+            term._replace(matrix=finite_array(factor * term.matrix, "weights", ndim=(2,)))
+            for factor, part in parts
+            for term in part.linked
+        )
+    plain = Terms(trees, finite_array(products, "weights"), finite_array(constant, "intercept"))
+    return plain._replace(linked=linked), outputs

@@ -12,9 +12,10 @@ from obliquetrees.errors import DomainError, InputError
 from obliquetrees.runtime.threads import map_in_order, thread_count
 from obliquetrees.trees.leaf_functions import leaf_outputs
 from obliquetrees.trees.routing_kernels import add_slopes, add_values, route
+from obliquetrees.trees.terms import Terms
 
 if TYPE_CHECKING:
-    from obliquetrees.trees.model import Terms
+    from obliquetrees.trees.links import Link
     from obliquetrees.trees.tree import Tree
 
 _TREES_AT_ONCE = 16
@@ -64,11 +65,14 @@ class RunningSum:
     def add_constant(self, value: np.ndarray, weight: float = 1.0) -> None:
         if value.any():
             row = np.array(value, dtype=float, ndmin=2)
-            self._add_rows(weight, row, np.zeros(self.high.shape[1], np.uint32))
+            self.add_rows(weight, row, np.zeros(self.high.shape[1], np.uint32))
 
     def add_sum(self, other: RunningSum) -> None:
-        self._add_rows(1.0, other.high.T)
+        self.add_rows(1.0, other.high.T)
         self.low += other.low
+
+    def add_linked(self, scores: np.ndarray, link: Link, matrix: np.ndarray) -> None:
+        self.add_rows(1.0, np.einsum("sp,so->po", link.apply(scores), matrix))
 
     def add_tree(self, tree: Tree, weight: float, reached: np.ndarray, columns: np.ndarray) -> None:
         values, slopes, _, functions = tree.leaf_arrays
@@ -81,7 +85,7 @@ class RunningSum:
         if functions is not None:
             self._add_functions(tree, weight, reached, columns)
 
-    def _add_rows(self, weight: float, rows: np.ndarray, chosen: np.ndarray | None = None) -> None:
+    def add_rows(self, weight: float, rows: np.ndarray, chosen: np.ndarray | None = None) -> None:
         rows = np.ascontiguousarray(rows).view()
         rows.flags.writeable = False  # the same type as a tree's values, so it compiles once
         chosen = np.arange(len(rows), dtype=np.uint32) if chosen is None else chosen
@@ -100,7 +104,7 @@ class RunningSum:
         result[gaps] = np.nan if fallbacks is None else fallbacks[reached[gaps]]
         if np.isnan(result).any():
             raise DomainError("X has a missing value that the slope of an affine leaf needs")
-        self._add_rows(weight, result)
+        self.add_rows(weight, result)
         if functions is not None:
             self._add_functions(tree, weight, reached, columns)
 
@@ -113,7 +117,7 @@ class RunningSum:
         for points in np.split(order, np.flatnonzero(np.diff(reached[order])) + 1):
             if len(points) and (function := functions[reached[points[0]]]) is not None:
                 result[points] = leaf_outputs(function, columns.T[points], len(self.high))
-        self._add_rows(weight, result)
+        self.add_rows(weight, result)
 
     def total(self) -> np.ndarray:
         total = self.high + self.low
@@ -124,7 +128,15 @@ class RunningSum:
 
 def predictions(terms: Terms, points: np.ndarray, n_jobs: int | None) -> np.ndarray:
     """The values as (points, outputs). Threads share the trees, so each reads fewer nodes."""
-    trees, weights, intercept = terms
+    trees, weights, intercept, linked = terms
+    if linked:
+        running = RunningSum(len(intercept), len(points))
+        if trees:
+            running.add_rows(1.0, predictions(Terms(trees, weights, 0 * intercept), points, n_jobs))
+        running.add_constant(intercept)
+        for scores, link, matrix in linked:
+            running.add_linked(predictions(scores, points, n_jobs).T, link, matrix)
+        return np.ascontiguousarray(running.total().T)
     groups = range(0, len(trees), _TREES_AT_ONCE)
     threads = 1 if any(tree.leaf_arrays.functions for tree in trees) else thread_count(n_jobs)
     # Equal batches, and enough of them for every thread.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
@@ -10,16 +10,27 @@ from numpy.typing import ArrayLike
 
 from obliquetrees.errors import InputError
 from obliquetrees.geometry.domain import Domain
-from obliquetrees.runtime.checks import finite_array
-from obliquetrees.trees.alignment import aligned, model_list
-from obliquetrees.trees.model import Model, Terms
+from obliquetrees.trees.alignment import model_list, summed_terms
+from obliquetrees.trees.linked import LinkedModel, response_of
+from obliquetrees.trees.model import Model
 from obliquetrees.trees.outputs import Outputs
+from obliquetrees.trees.terms import Terms
 
 if TYPE_CHECKING:
     from obliquetrees.trees.tree import Tree
 
 
-class Forest(Model):
+class SumOfTrees(Model):
+    """What a `Tree` and a `Forest` share, as against a `LinkedModel`."""
+
+    def response(self) -> Model:
+        return response_of(self) if self.outputs.link else super().response()
+
+    def _summed(self, models: list[Model], weights: list[float], intercept: Any) -> Model:
+        return weighted_sum(models, weights, intercept)
+
+
+class Forest(SumOfTrees):
     """The function `intercept + sum(weight * tree)`. The default weights give the average.
 
     `a + b`, `a - b`, `2 * a` and `a + 1` build forests, and combine nothing. A slice, or a list of
@@ -44,24 +55,15 @@ class Forest(Model):
     def __init__(
         self, trees: Iterable[Model], weights: ArrayLike | None = None, intercept: ArrayLike = 0
     ) -> None:
-        members = aligned(model_list(trees, "trees"))
-        count = len(members)
-        factors = finite_array(np.full(count, 1 / count) if weights is None else weights, "weights")
-        if len(factors) != count:
-            raise InputError(f"weights has {len(factors)} entries, but there are {count} trees")
-        self.domain, self.outputs = members[0].domain, members[0].outputs
-        constant = finite_array(intercept, "intercept", ndim=(0, 1))
-        if constant.shape not in ((), (self.n_outputs,)):
+        terms, self.outputs = summed_terms(model_list(trees, "trees"), weights, intercept)
+        if terms.linked:
             raise InputError(
-                f"intercept has {len(constant)} entries, but there are {self.n_outputs} outputs"
+                "a model with a link is no sum of trees, so it cannot be part of a Forest. "
+                "Add and scale such models with the operators, as in (a + b) / 2"
             )
-        parts = list(zip(factors, (member.terms() for member in members), strict=True))
-        self.trees: tuple[Tree, ...] = tuple(tree for _, part in parts for tree in part.trees)
-        with np.errstate(over="ignore"):
-            products = np.concatenate([factor * part.weights for factor, part in parts])
-            constant = constant + sum(factor * part.intercept for factor, part in parts)
-        self.weights = finite_array(products, "weights")
-        self._intercept = finite_array(constant, "intercept")
+        self.trees: tuple[Tree, ...] = terms.trees
+        self.weights, self._intercept = terms.weights, terms.intercept
+        self.domain = self.trees[0].domain
 
     @property
     def intercept(self) -> Any:
@@ -80,14 +82,14 @@ class Forest(Model):
         """The same forest on another domain, as `Tree.with_domain` describes."""
         if domain == self.domain:
             return self
-        return Forest([tree.with_domain(domain) for tree in self], self.weights, self._intercept)
+        return self.with_trees(lambda tree: tree.with_domain(domain))
+
+    def with_trees(self, change: Callable[[Tree], Tree]) -> Forest:
+        return Forest(list(map(change, self)), self.weights, self._intercept)
 
     def mapped(self, outputs: Outputs, matrix: np.ndarray) -> Forest:
         trees = [tree.mapped(outputs, matrix) for tree in self]
         return Forest(trees, self.weights, self._intercept @ matrix)
-
-    def _affine(self, factor: float, other: Any = 0.0, other_factor: float = 1.0) -> Forest:
-        return affine_forest(self, factor, other, other_factor)
 
     def __len__(self) -> int:
         return len(self.trees)
@@ -115,7 +117,11 @@ class Forest(Model):
         )
 
 
-def affine_forest(model: Model, factor: float, other: Any, other_factor: float) -> Forest:
-    if isinstance(other, Model):
-        return Forest([model, other], [factor, other_factor])
-    return Forest([model], [factor], other_factor * finite_array(other, "the constant", (0, 1)))
+def weighted_sum(
+    models: Iterable[Model], weights: ArrayLike | None = None, intercept: ArrayLike = 0
+) -> Forest | LinkedModel:
+    """`intercept + sum(weight * model)`, for any models. The default weights give the average."""
+    listed = model_list(models, "trees")
+    if any(isinstance(model, LinkedModel) for model in listed):
+        return LinkedModel(*summed_terms(listed, weights, intercept))
+    return Forest(listed, weights, intercept)

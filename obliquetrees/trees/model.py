@@ -3,32 +3,26 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from obliquetrees.errors import InputError, OutputError, warn
 from obliquetrees.geometry.domain import Domain
-from obliquetrees.runtime.checks import finite_number
+from obliquetrees.runtime.checks import finite_array, finite_number
 from obliquetrees.trees.evaluation import predictions
-from obliquetrees.trees.outputs import Outputs, checked_outputs, class_indices
+from obliquetrees.trees.links import checked_link
+from obliquetrees.trees.outputs import NAME_THE_LINK, Outputs, checked_outputs, class_indices
+from obliquetrees.trees.probabilities import warn_unless_probabilities
+from obliquetrees.trees.terms import Terms
 
 if TYPE_CHECKING:
-    from obliquetrees.trees.forest import Forest
     from obliquetrees.trees.tree import Tree
 
 
-class Terms(NamedTuple):
-    """A model as `intercept + sum(weight * tree)`."""
-
-    trees: tuple[Tree, ...]
-    weights: np.ndarray
-    intercept: np.ndarray  # always a vector
-
-
 class Model(ABC):
-    """A function on a domain: a `Tree` or a `Forest`."""
+    """A function on a domain: a `Tree`, a `Forest` or a `LinkedModel`."""
 
     domain: Domain
     outputs: Outputs
@@ -40,6 +34,10 @@ class Model(ABC):
 
     @abstractmethod
     def with_domain(self, domain: Domain) -> Self: ...
+
+    @abstractmethod
+    def with_trees(self, change: Callable[[Tree], Tree]) -> Self:
+        """The same function of the changed trees."""
 
     @abstractmethod
     def mapped(self, outputs: Outputs, matrix: np.ndarray) -> Self:
@@ -60,10 +58,61 @@ class Model(ABC):
         """The number of outputs, which is 1 for scalar leaves."""
         return self.outputs.width
 
-    def with_output(self, output: str, classes: Iterable[Any] | None = None) -> Self:
-        """The same numbers, declared to be of another kind and of these classes, or of none."""
+    def with_output(
+        self, output: str, classes: Iterable[Any] | None = None, *, link: str | None = None
+    ) -> Self:
+        """The same numbers, declared to be of another kind and of these classes, or of none.
+
+        It converts nothing: `response` turns raw scores into probabilities. It warns when values
+        that cannot be probabilities are declared so.
+
+        Parameters
+        ----------
+        output : {"value", "probability", "raw"}
+            If this stays as it is, so do the link and the class cut-off.
+        classes : iterable, optional
+            A label for each output, or two for a scalar raw score.
+        link : str, optional
+            For raw scores, what `response` applies: "logistic", "softmax", "exp" and so on.
+
+        Examples
+        --------
+        >>> score = obt.Tree(obt.Domain([0], [1]), obt.Leaf(2))
+        >>> score.with_output("raw", ["no", "yes"], link="logistic").predict_class([[0.5]]).tolist()
+        ['yes']
+        """
         outputs = checked_outputs(self.outputs.shape, output, classes)
+        if outputs.kind == self.output:
+            cutoff = self.outputs.cutoff if outputs.is_binary else None
+            outputs = outputs._replace(link=self.outputs.link, cutoff=cutoff)
+        elif outputs.kind == "probability":
+            warn_unless_probabilities(self.terms(), self.outputs, outputs)
+        if link is not None:
+            if outputs.kind != "raw" or self.terms().linked:
+                raise InputError('only the "raw" scores of a Tree or a Forest can have a link')
+            outputs = outputs._replace(link=checked_link(outputs.width, link))
         return self.mapped(outputs, np.eye(self.n_outputs))
+
+    def response(self) -> Model:
+        """The model on the scale of the learner's predictions, which is after its link.
+
+        For a boosted classifier its `predict` is the learner's `predict_proba`, and for a
+        regressor with a link, such as Poisson, the learner's `predict`.
+
+        Returns
+        -------
+        Model
+            A `LinkedModel`, or this model itself if it has no link. Raw scores without one warn.
+
+        Examples
+        --------
+        >>> score = obt.Tree(obt.Domain([0], [1]), obt.Leaf(2))
+        >>> score.with_output("raw", ["no", "yes"], link="logistic").response().predict([[0.5]])
+        array([[0.11920292, 0.88079708]])
+        """
+        if self.output == "raw":
+            warn(f"these raw scores have no link, so response() leaves them raw. {NAME_THE_LINK}")
+        return self
 
     def predict(self, X: Any, n_jobs: int | None = None) -> np.ndarray:
         """The value at each row: shape `(n,)` for scalar leaves, and `(n, k)` for vectors.
@@ -71,11 +120,14 @@ class Model(ABC):
         Data frame columns are matched by name.
         """
         points, terms = self.domain.encode(X), self.terms()
-        check_points(self.domain, terms.trees, points)
+        check_points(self.domain, terms.all_trees, points)
         return predictions(terms, points, n_jobs).reshape(len(points), *self.outputs.shape)
 
     def predict_class(self, X: Any) -> np.ndarray:
-        """The label with the highest probability or score. Ties go to the first class."""
+        """The label with the highest probability or score. Ties go to the first class.
+
+        If the learner decides between two classes at another cut-off, so does this.
+        """
         if self.classes is None:
             raise OutputError(f"the model has no classes: it gives {self.outputs.describe()}")
         chosen = class_indices(self.outputs, self.predict(X).reshape(-1, self.n_outputs))
@@ -87,29 +139,36 @@ class Model(ABC):
         ]
 
     @abstractmethod
-    def _affine(self, factor: float, other: Any = 0.0, other_factor: float = 1.0) -> Forest:
-        """`factor * self + other_factor * other`, for a model or a constant."""
+    def _summed(self, models: list[Model], weights: list[float], intercept: Any) -> Model:
+        """The weighted sum of models, of which this is the first."""
 
-    def __add__(self, other: Any) -> Forest:
+    def _affine(self, factor: float, other: Any = 0.0, other_factor: float = 1.0) -> Model:
+        """`factor * self + other_factor * other`, for a model or a constant."""
+        if isinstance(other, Model):
+            return self._summed([self, other], [factor, other_factor], 0.0)
+        constant = finite_array(other, "the constant", (0, 1))
+        return self._summed([self], [factor], other_factor * constant)
+
+    def __add__(self, other: Any) -> Any:
         return self._affine(1.0, other)
 
     __radd__ = __add__
 
-    def __sub__(self, other: Any) -> Forest:
+    def __sub__(self, other: Any) -> Any:
         return self._affine(1.0, other, -1.0)
 
-    def __rsub__(self, other: Any) -> Forest:
+    def __rsub__(self, other: Any) -> Any:
         return self._affine(-1.0, other)
 
-    def __neg__(self) -> Forest:
+    def __neg__(self) -> Any:
         return self._affine(-1.0)
 
-    def __mul__(self, factor: float) -> Forest:
+    def __mul__(self, factor: float) -> Any:
         return self._affine(finite_number(factor, "the factor"))
 
     __rmul__ = __mul__
 
-    def __truediv__(self, divisor: float) -> Forest:
+    def __truediv__(self, divisor: float) -> Any:
         if finite_number(divisor, "the divisor") == 0:
             raise InputError("the divisor must not be 0")
         return self._affine(1 / divisor)

@@ -4,14 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from obliquetrees.errors import OutputError
 from obliquetrees.runtime.checks import as_list, brief, one_of
+from obliquetrees.trees.links import Link
 
-KINDS = ("value", "probability", "raw")
+NOUNS = {"value": "values", "probability": "probabilities", "raw": "raw scores"}
+
+RENAME_CLASSES = (
+    "If one model has codes for the other's labels, give it those labels in the order of its own "
+    "classes: model.with_output(model.output, labels), or --classes on the command line"
+)
+NAME_THE_LINK = (
+    'Import the model anew, or name its link: model.with_output("raw", model.classes, link=...)'
+)
 
 
 class Outputs(NamedTuple):
@@ -23,16 +33,47 @@ class Outputs(NamedTuple):
     shape: tuple[int, ...]
     kind: str = "value"
     classes: tuple[Any, ...] | None = None
+    link: Link | None = None  # from raw scores to the learner's predictions
+    cutoff: float | None = None  # the second of two classes wins where its entry is above this
 
     @property
     def width(self) -> int:
         return self.shape[0] if self.shape else 1
 
+    @property
+    def is_binary(self) -> bool:
+        return len(self.classes or ()) == 2 and not self.targets
+
+    @property
+    def has_numbered_classes(self) -> bool:
+        """Whether the classes are 0, 1, 2, ..., which some learners give in place of labels."""
+        classes = self.classes or ()
+        return bool(classes) and repr(classes) == repr(tuple(range(len(classes))))
+
+    @property
+    def targets(self) -> tuple[int, ...]:
+        """The number of each output's target, or nothing if the classes are not pairs."""
+        numbers: dict[Any, int] = {}
+        pairs = (label for label in self.classes or () if isinstance(label, tuple))
+        return tuple(numbers.setdefault(target, len(numbers)) for target, _ in pairs)
+
     def describe(self) -> str:
-        noun = {"value": "values", "probability": "probabilities", "raw": "raw scores"}[self.kind]
+        noun = NOUNS[self.kind]
         if self.classes:
             return f"{noun} of the classes {brief(list(self.classes))}"
         return f"vectors of {self.width} {noun}" if self.shape else f"scalar {noun}"
+
+    def after_link(self) -> tuple[Outputs, Link]:
+        """The outputs of the response, and the link as it acts on these scores."""
+        assert self.link is not None
+        link = self.link._replace(targets=self.targets if self.link.name == "softmax" else ())
+        if not self.classes:
+            return Outputs(self.shape), link
+        outputs = Outputs((len(self.classes),), "probability", self.classes)
+        if self.shape or link.name == "step":
+            return outputs, link
+        cutoff = float(link.apply(np.array([self.cutoff or 0.0]))[0])
+        return outputs._replace(cutoff=None if cutoff == 0.5 else cutoff), link
 
 
 def checked_classes(classes: Iterable[Any] | None) -> tuple[Any, ...] | None:
@@ -56,7 +97,7 @@ def checked_outputs(
 ) -> Outputs:
     """With classes, the default kind is "probability"."""
     labels = checked_classes(classes)
-    kind = one_of(("probability" if labels else "value") if kind is None else kind, "output", KINDS)
+    kind = one_of(("probability" if labels else "value") if kind is None else kind, "output", NOUNS)
     shape = shape or ()
     if len(shape) > 1:
         raise OutputError(f"a leaf value is a number or a flat list, not of shape {shape}")
@@ -67,39 +108,82 @@ def checked_outputs(
 
 
 def common_outputs(outputs: Sequence[Outputs]) -> Outputs:
-    """The outputs in which all of these can be written. Classes are matched by label."""
-    common = outputs[0]
-    for other in outputs[1:]:
-        if other != common:
-            common = _merge(common, other)
-    return common
+    """The outputs in which all of these can be written. Classes are matched by label.
+
+    They have a link, or a cut-off, only if all those of their kind agree on it.
+    """
+    distinct = list(dict.fromkeys(outputs))
+    common = reduce(_merge, distinct)
+    alike = [rewritten(one, common) for one in distinct if one.kind == common.kind]
+    links, cutoffs = {one.link for one in alike}, {one.cutoff for one in alike}
+    return common._replace(
+        link=links.pop() if len(links) == 1 else None,
+        cutoff=cutoffs.pop() if len(cutoffs) == 1 else None,
+    )
 
 
 def _merge(first: Outputs, second: Outputs) -> Outputs:
-    both = f"one model gives {first.describe()} and another gives {second.describe()}"
     for one, other in ((first, second), (second, first)):
         if one.kind == "raw" and other.kind != "raw" and (other.kind != "value" or not one.classes):
+            cure = "Call response() on the model that gives them"
             raise OutputError(
-                f"the outputs differ: {both}. Raw scores are on another scale. Compare classifiers "
-                "with disagreement, or relabel a model with with_output"
+                f"{mismatch(first, second)}. Raw scores are on another scale. "
+                + (
+                    cure
+                    if one.link
+                    else f"These have no link. {NAME_THE_LINK}. Then call response()"
+                )
             )
     kind = second.kind if first.kind == "value" else first.kind
     if first.classes and second.classes:
-        added = tuple(label for label in second.classes if label not in first.classes)
+        classes = common_classes([first, second])
         if kind != "raw":
-            if len(added) == len(second.classes) and _kinds(first) != _kinds(second):
-                raise OutputError(f"the outputs differ: {both}, which are labels of another type")
-            return Outputs((first.width + len(added),), kind, first.classes + added)
-        if added or len(first.classes) != len(second.classes):
-            raise OutputError(f"the outputs differ: {both}. An unknown class has no raw score")
+            return Outputs((len(classes),), kind, classes)
+        if not len(classes) == len(first.classes) == len(second.classes):
+            raise OutputError(
+                f"{mismatch(first, second)}. An unknown class has no raw score, but it has "
+                f"probability 0: call response() on both. {RENAME_CLASSES}"
+            )
     if first.width != second.width:
-        raise OutputError(f"the outputs differ: {both}")
+        cure = ". Call response() on both" * (first.kind == second.kind and first.is_binary)
+        raise OutputError(mismatch(first, second) + cure)
     labelled = second if second.classes and not first.classes else first
-    return labelled._replace(kind=kind)
+    return labelled._replace(kind=kind, link=first.link or second.link)
 
 
-def _kinds(outputs: Outputs) -> set[tuple[bool, bool]]:
-    return {(isinstance(label, str), isinstance(label, tuple)) for label in outputs.classes or ()}
+def mismatch(first: Outputs, second: Outputs) -> str:
+    both = f"one model gives {first.describe()} and another gives {second.describe()}"
+    return f"the outputs differ: {both}"
+
+
+def common_classes(outputs: Sequence[Outputs]) -> tuple[Any, ...]:
+    """The classes of all of these, in the order in which they first appear."""
+    labelled, known = [one for one in outputs if one.classes], dict[Any, None]()
+    for one in labelled:
+        own = dict.fromkeys(one.classes or ())
+        if known and known.keys().isdisjoint(own) and _types(known) != _types(own):
+            raise OutputError(
+                f"{mismatch(labelled[0], one)}, which are labels of another type. {RENAME_CLASSES}"
+            )
+        known |= own
+    return tuple(known)
+
+
+def _types(labels: Iterable[Any]) -> set[tuple[bool, bool]]:
+    return {(isinstance(label, str), isinstance(label, tuple)) for label in labels}
+
+
+def rewritten(source: Outputs, target: Outputs) -> Outputs:
+    """The `common_outputs` in `target`, with the link and the cut-off that `source` has there."""
+    if source.kind != target.kind:
+        return target
+    link, cutoff = source.link, source.cutoff if target.is_binary else None
+    if source.is_binary and source.classes != target.classes:  # the two have changed places
+        if cutoff is not None:
+            cutoff = math.nextafter((1 if source.shape else 0) - cutoff, -math.inf)
+        if link and not source.shape and not link.is_symmetric:
+            link = None
+    return target._replace(link=link, cutoff=cutoff)
 
 
 def output_map(source: Outputs, target: Outputs) -> np.ndarray:
@@ -113,13 +197,9 @@ def output_map(source: Outputs, target: Outputs) -> np.ndarray:
 
 def class_indices(outputs: Outputs, values: np.ndarray) -> np.ndarray:
     """The predicted class for each row and target, as its position. Ties go to the first."""
-    if not outputs.shape:
-        return (values > 0).astype(np.int64)
-    if not outputs.classes or not isinstance(outputs.classes[0], tuple):
+    if not outputs.shape or (outputs.cutoff is not None and outputs.is_binary):
+        return (values[:, -1:] > (outputs.cutoff or 0.0)).astype(np.int64)
+    if not (targets := np.array(outputs.targets)).size:
         return values.argmax(axis=1)[:, None]
-    targets: dict[Any, list[int]] = {}
-    for position, (target, _) in enumerate(outputs.classes):
-        targets.setdefault(target, []).append(position)
-    return np.column_stack(
-        [np.array(columns)[values[:, columns].argmax(axis=1)] for columns in targets.values()]
-    )
+    groups = (np.flatnonzero(targets == target) for target in range(targets.max() + 1))
+    return np.column_stack([columns[values[:, columns].argmax(axis=1)] for columns in groups])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any
 
@@ -15,18 +15,18 @@ from obliquetrees.geometry.domain import Domain
 from obliquetrees.runtime.checks import frozen, instance_of, number_array
 from obliquetrees.trees.arrays import CATEGORY, LEAF, LeafArrays, NodeArrays, axis_aligned_nodes
 from obliquetrees.trees.builder import TreeBuilder, flatten
-from obliquetrees.trees.forest import Forest, affine_forest
+from obliquetrees.trees.forest import SumOfTrees
 from obliquetrees.trees.leaf_functions import MappedFunction
-from obliquetrees.trees.model import Model, Terms
 from obliquetrees.trees.nodes import Leaf, Split
 from obliquetrees.trees.outputs import Outputs, checked_classes, checked_outputs
 from obliquetrees.trees.regions import LeafRegion, leaves_of
 from obliquetrees.trees.relocation import is_within, relocated
 from obliquetrees.trees.rules import rules_text
+from obliquetrees.trees.terms import Terms
 from obliquetrees.trees.validation import check_node_count, validated
 
 
-class Tree(Model):
+class Tree(SumOfTrees):
     """A tree of `Split` and `Leaf` nodes on a `Domain`. It never changes.
 
     Parameters
@@ -199,6 +199,9 @@ class Tree(Model):
     def terms(self) -> Terms:
         return Terms((self,), np.ones(1), np.zeros(self.n_outputs))
 
+    def with_trees(self, change: Callable[[Tree], Tree]) -> Tree:
+        return change(self)
+
     def mapped(self, outputs: Outputs, matrix: np.ndarray) -> Tree:
         values, slopes, fallbacks, functions = self.leaf_arrays
         leaves = LeafArrays(
@@ -209,9 +212,6 @@ class Tree(Model):
             and tuple(None if f is None else MappedFunction(f, matrix) for f in functions),
         )
         return assemble(self.domain, self.node_arrays, leaves, outputs, self.pruned)
-
-    def _affine(self, factor: float, other: Any = 0.0, other_factor: float = 1.0) -> Forest:
-        return affine_forest(self, factor, other, other_factor)
 
     def rules(self, max_lines: int | None = None) -> str:
         """The tree as nested rules in feature names. `print(tree)` shows the first 200 lines."""

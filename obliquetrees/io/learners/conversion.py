@@ -7,11 +7,10 @@ from typing import Any
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.io.learners import registry
 from obliquetrees.io.learners.common.translation import on_domain
-from obliquetrees.trees.forest import Forest
-from obliquetrees.trees.tree import Tree
+from obliquetrees.trees.model import Model
 
 
-def from_model(model: Any, domain: Any) -> Tree | Forest:
+def from_model(model: Any, domain: Any) -> Any:
     """The `Tree` or `Forest` that is the same function as a trained model.
 
     Parameters
@@ -42,6 +41,6 @@ def from_model(model: Any, domain: Any) -> Tree | Forest:
     array([[1., 0.],
            [0., 1.]])
     """
-    if isinstance(model, (Tree, Forest)):
+    if isinstance(model, Model):
         return model.with_domain(domain if isinstance(domain, Domain) else Domain.from_data(domain))
     return on_domain(registry.read(model), domain)

@@ -25,15 +25,12 @@ from obliquetrees.io.learners.common.translation import on_domain
 from obliquetrees.io.learners.conversion import from_model
 from obliquetrees.io.learners.registry import LEARNERS
 from obliquetrees.runtime.deferred import joblib
-from obliquetrees.trees.forest import Forest
-from obliquetrees.trees.tree import Tree
+from obliquetrees.trees.model import Model
 
 _PICKLE_SUFFIXES = (".pkl", ".pickle", ".joblib")
 
 
-def load_model_file(
-    path: text.PathLike, domain: Any, allow_pickle: bool = False
-) -> Tree | Forest | None:
+def load_model_file(path: text.PathLike, domain: Any, allow_pickle: bool = False) -> Model | None:
     """The model in a learner's file, folder or pickle, or None if `path` is none of these.
 
     `domain` may also be a function of the model's input names (or None), their count, and the
@@ -82,7 +79,7 @@ def _is_pickle(head: bytes) -> bool:
     return any(re.match(rb"\x80[\x02-\x05]", start) for start in starts)
 
 
-def _load_pickle(file: Path, domain: Any, allow_pickle: bool) -> Tree | Forest:
+def _load_pickle(file: Path, domain: Any, allow_pickle: bool) -> Model:
     if not allow_pickle:
         raise FormatError(
             "a pickle or joblib file runs code as it loads. If you trust it, pass "
@@ -94,6 +91,6 @@ def _load_pickle(file: Path, domain: Any, allow_pickle: bool) -> Tree | Forest:
         raise MissingExtraError(f"the pickle needs a library that is missing: {error}") from None
     except Exception as error:  # unpickling can raise anything
         raise FormatError(f"the pickle is damaged or of another version: {error!r}") from None
-    if isinstance(model, (Tree, Forest)) and (domain is None or callable(domain)):
+    if isinstance(model, Model) and (domain is None or callable(domain)):
         return model
     return from_model(model, domain)

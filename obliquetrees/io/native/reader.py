@@ -1,4 +1,4 @@
-"""A JSON document to a tree or a forest."""
+"""A JSON document to a model."""
 
 from __future__ import annotations
 
@@ -15,10 +15,17 @@ from obliquetrees.runtime.limits import MAX_ARRAY_BYTES
 from obliquetrees.trees.arrays import NO_RULE, ZERO_IS_MISSING
 from obliquetrees.trees.builder import TreeBuilder
 from obliquetrees.trees.forest import Forest
-from obliquetrees.trees.tree import Tree, build
+from obliquetrees.trees.linked import LinkedModel
+from obliquetrees.trees.links import Link, checked_link
+from obliquetrees.trees.model import Model
+from obliquetrees.trees.outputs import Outputs, checked_outputs
+from obliquetrees.trees.terms import LinkedTerm, Terms
+from obliquetrees.trees.tree import Tree, assemble
 
 _HEADER = {"format", "version", "kind", "domain"}
 _DESCRIPTION = {"output", "classes", "metadata"}
+_SINCE_VERSION_2 = {"link", "cutoff"}
+_SUM = {"trees", "weights", "intercept"}
 _LEAF_KEYS = {"value"}, {"slope", "fallback"}
 _CATEGORY_KEYS = {"feature", "levels", "left", "right"}, {"missing"}
 _PLANE_KEYS = (
@@ -27,7 +34,7 @@ _PLANE_KEYS = (
 )
 
 
-def parse_model(text: str) -> Tree | Forest:
+def parse_model(text: str) -> Model:
     document = parse_json(text)
     try:
         if _checked_kind(document) == "tree":
@@ -51,8 +58,10 @@ def _checked_kind(document: Any) -> str:
             f"it has format version {fields.shown(version)}, which is newer than version "
             f"{VERSION} that this release reads. Upgrade obliquetrees"
         )
-    if not is_number or version != VERSION:
-        raise FormatError(f"version must be {VERSION}, not {fields.shown(version)}")
+    if not is_number or version not in range(1, VERSION + 1):
+        raise FormatError(f"version must be 1 or {VERSION}, not {fields.shown(version)}")
+    if version == 1 and (newer := document.keys() & {*_SINCE_VERSION_2, "linked"}):
+        raise FormatError(f'the key {min(newer)!r} needs "version": 2')
     if kind not in ("tree", "forest"):
         raise FormatError(f'kind must be "tree" or "forest", not {fields.shown(kind)}')
     return str(kind)
@@ -75,25 +84,82 @@ class _SlopeBudget:
 
 
 def _whole_tree(document: Any, budget: _SlopeBudget) -> Tree:
-    fields.record(document, "the tree", _HEADER | {"nodes"}, _DESCRIPTION | {"pruned"})
+    fields.record(
+        document, "the tree", _HEADER | {"nodes"}, _DESCRIPTION | _SINCE_VERSION_2 | {"pruned"}
+    )
     return _tree(document, _domain(document["domain"]), document, budget)
 
 
-def _forest(document: Any) -> Forest:
-    required = _HEADER | {"trees", "weights", "intercept"}
-    fields.record(document, "the forest", required, _DESCRIPTION)
-    domain, budget, trees = _domain(document["domain"]), _SlopeBudget(), list[Tree]()
-    for index, entry in enumerate(fields.items(document["trees"], "trees")):
+def _forest(document: Any) -> Model:
+    optional = _DESCRIPTION | _SINCE_VERSION_2 | {"linked"}
+    fields.record(document, "the forest", _HEADER | _SUM, optional)
+    domain, budget = _domain(document["domain"]), _SlopeBudget()
+    linked = []
+    for index, entry in enumerate(fields.items(document.get("linked", []), "linked")):
+        with naming(f"linked term {index}"):
+            linked.append(_linked_term(entry, domain, budget))
+    if not linked:
+        return _sum(document, domain, document, budget)
+    if "link" in document:
+        raise FormatError("a forest with linked terms cannot have a link: links do not nest")
+    intercept = fields.number_or_list(document["intercept"], "intercept")
+    outputs = _outputs(document, np.shape(intercept))
+    terms = Terms((), np.zeros(0), np.atleast_1d(intercept))
+    widths = [term.matrix.shape[1] for term in linked]
+    if document["trees"] != [] or document["weights"] != []:
+        terms = _sum(document, domain, document, budget).terms()
+        widths.append(len(terms.intercept))
+    if wrong := set(widths) - {outputs.width}:
+        raise FormatError(f"a term has {min(wrong)} outputs, but the intercept has {outputs.width}")
+    return LinkedModel(terms._replace(linked=tuple(linked)), outputs)
+
+
+def _sum(entry: Any, domain: Domain, header: dict[str, Any], budget: _SlopeBudget) -> Forest:
+    trees: list[Tree] = []
+    for index, tree in enumerate(fields.items(entry["trees"], "trees")):
         with naming(f"tree {index}"):
-            fields.record(entry, "a tree of a forest", {"nodes"}, {"pruned"})
-            trees.append(_tree(entry, domain, document, budget))
+            fields.record(tree, "a tree of a forest", {"nodes"}, {"pruned"})
+            trees.append(_tree(tree, domain, header, budget))
             if trees[-1].outputs != trees[0].outputs:
                 raise FormatError(
                     f"the leaves are ragged: it gives {trees[-1].outputs.describe()}, and the "
                     f"first tree gives {trees[0].outputs.describe()}"
                 )
-    weights = fields.numbers(document["weights"], "weights")
-    return Forest(trees, weights, fields.number_or_list(document["intercept"], "intercept"))
+    weights = fields.numbers(entry["weights"], "weights")
+    return Forest(trees, weights, fields.number_or_list(entry["intercept"], "intercept"))
+
+
+def _linked_term(entry: Any, domain: Domain, budget: _SlopeBudget) -> LinkedTerm:
+    fields.record(entry, "the term", _SUM | {"link", "matrix"}, set())
+    scores = _sum(entry, domain, {"output": "raw"}, budget)
+    rows = [
+        fields.numbers(row, "a row of matrix") for row in fields.items(entry["matrix"], "matrix")
+    ]
+    if len(rows) != scores.n_outputs or len(set(map(len, rows))) > 1:
+        raise FormatError(f"matrix must have {scores.n_outputs} equally long rows, one a score")
+    return LinkedTerm(scores.terms(), _link(entry["link"], scores.n_outputs), np.array(rows))
+
+
+def _link(entry: Any, width: int) -> Link:
+    fields.record(entry, "the link", {"name"}, {"scale", "targets"})
+    listed = fields.items(entry.get("targets", []), "the link's targets")
+    targets = tuple(fields.position(target, "target", width, "targets") for target in listed)
+    scale = fields.number(entry.get("scale", 1.0), "the link's scale")
+    return checked_link(width, entry["name"], scale, targets)
+
+
+def _outputs(header: dict[str, Any], shape: tuple[int, ...] | None) -> Outputs:
+    classes = fields.items(header["classes"], "classes") if "classes" in header else None
+    outputs = checked_outputs(shape, header.get("output"), classes)
+    if "link" in header:
+        if outputs.kind != "raw":
+            raise FormatError('only a model with "output": "raw" can have a link')
+        outputs = outputs._replace(link=_link(header["link"], outputs.width))
+    if "cutoff" in header:
+        if not outputs.is_binary:
+            raise FormatError("only a model with two classes can have a cutoff")
+        outputs = outputs._replace(cutoff=fields.number(header["cutoff"], "cutoff"))
+    return outputs
 
 
 def _domain(entry: Any) -> Domain:
@@ -134,9 +200,8 @@ def _tree(entry: Any, domain: Domain, header: dict[str, Any], budget: _SlopeBudg
             cause = str(error).removeprefix(f"node {index}: ")
             raise FormatError(f"node {index}: {cause}") from None
     budget.spend(nodes)
-    classes = fields.items(header["classes"], "classes") if "classes" in header else None
     pruned = fields.flag(entry.get("pruned", False), "pruned")
-    return build(builder, header.get("output"), classes, pruned)
+    return assemble(domain, *builder.arrays(), _outputs(header, builder.value_shape), pruned)
 
 
 def _add_node(builder: TreeBuilder, node: Any, count: int) -> None:

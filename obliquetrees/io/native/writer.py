@@ -1,4 +1,4 @@
-"""A tree or a forest to JSON text, one node a line. Python's floats round-trip as printed."""
+"""A model to JSON text, one node a line. Python's floats round-trip as printed."""
 
 from __future__ import annotations
 
@@ -13,44 +13,70 @@ from obliquetrees.geometry.domain import Domain
 from obliquetrees.io.native import FORMAT, SIDES, VERSION
 from obliquetrees.io.native.syntax import check_object_count
 from obliquetrees.trees.arrays import CATEGORY, LEAF, NO_LEVEL, ZERO_IS_MISSING
-from obliquetrees.trees.forest import Forest
+from obliquetrees.trees.links import Link
+from obliquetrees.trees.model import Model
+from obliquetrees.trees.terms import Terms
 from obliquetrees.trees.tree import Tree
 
 _encode = json.JSONEncoder(allow_nan=False, check_circular=False).encode
 _SIDE_NAMES = {flag: name for name, flag in SIDES.items()}
 
 
-def format_model(model: Tree | Forest) -> Iterator[str]:
+def format_model(model: Model) -> Iterator[str]:
     """The document in pieces of one tree each."""
-    trees = model.terms().trees
-    if any(tree.leaf_arrays.functions for tree in trees):
+    terms, outputs = model.terms(), model.outputs
+    if any(tree.leaf_arrays.functions for tree in terms.all_trees):
         raise FormatError(
             "a leaf is a callable, and the format cannot hold Python functions. Pickle the model"
         )
-    check_object_count(3 + sum(tree.n_nodes + 1 for tree in trees))
-    kind = "tree" if isinstance(model, Tree) else "forest"
-    yield f'{{"format": "{FORMAT}", "version": {VERSION}, "kind": "{kind}",\n'
-    for key, value in _header(model).items():
-        yield f' "{key}": {_encode(value)},\n'
+    nodes = sum(tree.n_nodes + 1 for tree in terms.all_trees)
+    check_object_count(4 + 2 * len(terms.linked) + nodes)
+    header, kind = _header(model), "tree" if isinstance(model, Tree) else "forest"
+    version = VERSION if terms.linked or header.keys() & {"link", "cutoff"} else 1
+    yield f'{{"format": "{FORMAT}", "version": {version}, "kind": "{kind}",\n'
+    yield _keys_text(header)
     if isinstance(model, Tree):
         yield f" {_tree_text(model)}}}\n"
         return
+    yield from _sum_text(terms, bool(outputs.shape))
+    for index, (scores, link, matrix) in enumerate(terms.linked):
+        yield ",\n {\n" if index else ',\n "linked": [{\n'
+        yield _keys_text({"link": link_record(link), "matrix": matrix.tolist()})
+        yield from _sum_text(scores, bool(scores.trees[0].outputs.shape))
+        yield "}"
+    yield "]" * bool(terms.linked) + "}\n"
+
+
+def _keys_text(record: dict[str, Any]) -> str:
+    return "".join(f' "{key}": {_encode(value)},\n' for key, value in record.items())
+
+
+def _sum_text(terms: Terms, is_vector: bool) -> Iterator[str]:
+    intercept = terms.intercept if is_vector else terms.intercept[0]
+    yield _keys_text({"weights": terms.weights.tolist(), "intercept": intercept.tolist()})
     yield ' "trees": ['
-    for index, tree in enumerate(trees):
+    for index, tree in enumerate(terms.trees):
         yield f"{',' * (index > 0)}\n {{{_tree_text(tree)}}}"
-    yield "]}\n"
+    yield "]"
 
 
-def _header(model: Tree | Forest) -> dict[str, Any]:
+def _header(model: Model) -> dict[str, Any]:
     header: dict[str, Any] = {"domain": domain_record(model.domain)}
-    if model.classes or model.output != "value":
-        header["output"] = model.output
-    if model.classes:
-        header["classes"] = model.classes
-    if isinstance(model, Forest):
-        header["weights"] = model.weights.tolist()
-        header["intercept"] = np.asarray(model.intercept).tolist()
+    _, kind, classes, link, cutoff = model.outputs
+    if classes or kind != "value":
+        header["output"] = kind
+    if classes:
+        header["classes"] = classes
+    if link:
+        header["link"] = link_record(link)
+    if cutoff is not None and model.outputs.is_binary:
+        header["cutoff"] = float(np.nan_to_num(cutoff))  # JSON has no infinity
     return header
+
+
+def link_record(link: Link) -> dict[str, Any]:
+    defaults = Link._field_defaults
+    return {key: value for key, value in link._asdict().items() if value != defaults.get(key)}
 
 
 def domain_record(domain: Domain) -> dict[str, Any]:

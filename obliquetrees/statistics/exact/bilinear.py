@@ -6,6 +6,8 @@ the parts. The parts are normally single trees, so the product tree of a forest 
 `w' G w` loses digits when the parts nearly cancel, as for a forest minus its near copy. Then each
 tree is joined with the one that cancels it, and failing that the whole sum becomes one part. If
 that is too much work, the result keeps its rounding error as its `stderr` and is not called exact.
+
+A link is not linear in its trees, so a sum that has one is a single part from the start.
 """
 
 from __future__ import annotations
@@ -60,6 +62,10 @@ class Bilinear:
         return Centre(*(np.reshape([one[i] for one in found], (-1, *shapes[i])) for i in range(4)))
 
     def mean(self, one: Sum) -> np.ndarray:
+        if one.linked:
+            self.integrator.plan([job_of(one)])
+            whole = _Split(np.zeros(1, int), np.ones(1), one.constants)
+            return _mean_of(whole, self.centres([one._replace(constants=())], minor=False))
         self.integrator.plan_pairs(np.repeat(one.members, 2).reshape(-1, 2).astype(int))
         return _mean_of(self._by_tree(one), self.centres(self._trees, minor=False))
 
@@ -78,6 +84,8 @@ class Bilinear:
 
     def products(self, pairs: Sequence[Pair], centred: bool, together: bool = False) -> Products:
         """The integral of the product of each pair. `together`: if one needs care, all get it."""
+        if any(one.linked for pair in pairs for one in pair):
+            return self._with_links(pairs, centred)
         if len(pairs) == 1 and not centred and (direct := self._directly(*pairs[0])) is not None:
             return Products(direct, np.zeros(1))
         splits = [(self._by_tree(first), self._by_tree(second)) for first, second in pairs]
@@ -93,6 +101,14 @@ class Bilinear:
             if better is not None and better.errors.sum() < result.errors[group].sum():
                 result.values[group], result.errors[group] = better
         return result
+
+    def _with_links(self, pairs: Sequence[Pair], centred: bool) -> Products:
+        if centred:
+            whole = {id(one): [one._replace(constants=())] for pair in pairs for one in pair}
+            return self._with_parts(pairs, whole, centred)
+        self.integrator.plan([job_of(*pair) for pair in pairs])
+        values = self.integrator.products(pairs, self.width, self.outer)
+        return Products(values, np.zeros(len(pairs)))
 
     def _directly(self, first: Sum, second: Sum) -> np.ndarray | None:
         """Two trees need no centring, and so give an exact zero where one is due."""

@@ -75,6 +75,8 @@ def cell_values(
         running.high[same] = running.low[same] = 0.0
     for constant in one.constants:
         running.add_constant(constant)
+    for scores, link, matrix in one.linked:
+        running.add_linked(cell_values(trees, cells, scores, len(matrix))[0], link, matrix)
     values = running.total()
     if len(cells.sloped):
         values += np.einsum("cof,cf->oc", slopes, cells.moments[:, 0])

@@ -124,7 +124,7 @@ class Integrator(ABC):
 
 
 def job_of(*sums: Sum) -> Job:
-    return tuple(sorted({member for one in sums for member in one.members}))
+    return tuple(sorted({member for one in sums for member in one.all_members}))
 
 
 def _integrate_pair(

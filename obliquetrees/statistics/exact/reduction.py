@@ -18,6 +18,9 @@ from obliquetrees.trees.tree import Tree, has_constant_leaves
 
 
 def exact_result(statistic: Statistic, problem: Problem, integrator: Integrator) -> Result:
+    scores = (term.scores for one in problem.sums for term in one.linked)
+    if not all(has_constant_leaves(problem.trees[member]) for member in job_of(*scores)):
+        raise NotExactError("a link of affine leaves has no exact method")
     if isinstance(statistic, Linear):
         means = Bilinear(integrator, problem.outputs[0].width).mean(problem.sums[0])
         return Result.computed(statistic.value([means]), integrator.method)

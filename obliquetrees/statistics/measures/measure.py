@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
@@ -27,6 +28,11 @@ class Measure(ABC):
 
     is_finite = False  # if so, its sampler has `rows` and `masses`, and sums over those are exact
     stays_in_domain = False  # if not, its points may lie outside the box or have missing values
+
+    @property
+    def name(self) -> str:
+        """As results and the command line spell it."""
+        return "-".join(re.findall("[A-Z][^A-Z]*", type(self).__name__)).lower()
 
     @abstractmethod
     def sampler(self, domain: Domain, trees: Sequence[Tree], seed: int) -> Sampler: ...

@@ -44,6 +44,10 @@ class Uniform(Measure):
         instance_of(normalized, "normalized", bool, np.bool_)
         self.normalized = bool(normalized)
 
+    @property
+    def name(self) -> str:
+        return "uniform" if self.normalized else "lebesgue"
+
     def sampler(self, domain: Domain, trees: Sequence[Tree], seed: int) -> Sampler:
         levels = {f: partial(_level_at, domain.encoded_levels(f)) for f in domain.levels}
         return _UniformSampler(domain, trees, seed, levels)

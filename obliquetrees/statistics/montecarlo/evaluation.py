@@ -14,7 +14,7 @@ from obliquetrees.statistics.montecarlo.points import Points
 from obliquetrees.statistics.statistic import Statistic
 from obliquetrees.statistics.sums import Problem, Sum, sum_range
 from obliquetrees.trees.evaluation import Batch, RunningSum, reached_leaves
-from obliquetrees.trees.tree import has_constant_leaves
+from obliquetrees.trees.tree import Tree, has_constant_leaves
 
 
 def unseen_error(count: float, spread: np.ndarray | float) -> np.ndarray:
@@ -25,17 +25,21 @@ def unseen_error(count: float, spread: np.ndarray | float) -> np.ndarray:
 def evaluate(problem: Problem, sums: Sequence[Sum], batch: Batch) -> Iterator[np.ndarray]:
     """The values of each sum, as (outputs, points)."""
     for one, outputs in zip(sums, problem.outputs, strict=False):
-        tree = problem.trees[one.members[0]] if one.is_one_tree else None
-        if tree and has_constant_leaves(tree):  # nothing to add, so nothing to round
-            yield tree.leaf_arrays.values.T.take(reached_leaves(tree, batch), axis=1)
-            continue
-        running = RunningSum(outputs.width, batch.size)
-        for constant in one.constants:
-            running.add_constant(constant)
-        for member, weight in one.terms:
-            tree = problem.trees[member]
-            running.add_tree(tree, weight, reached_leaves(tree, batch), batch.columns)
-        yield running.total()
+        yield _values(problem.trees, one, outputs.width, batch)
+
+
+def _values(trees: Sequence[Tree], one: Sum, width: int, batch: Batch) -> np.ndarray:
+    tree = trees[one.members[0]] if one.is_one_tree else None
+    if tree and has_constant_leaves(tree):  # nothing to add, so nothing to round
+        return tree.leaf_arrays.values.T.take(reached_leaves(tree, batch), axis=1)
+    running = RunningSum(width, batch.size)
+    for constant in one.constants:
+        running.add_constant(constant)
+    for member, weight in one.terms:
+        running.add_tree(trees[member], weight, reached_leaves(trees[member], batch), batch.columns)
+    for scores, link, matrix in one.linked:
+        running.add_linked(_values(trees, scores, len(matrix), batch), link, matrix)
+    return running.total()
 
 
 def observed(

@@ -162,8 +162,7 @@ class Gram:
     def _are_same(self) -> np.ndarray:
         problem, numbers = self._problem, dict[Any, int]()
         keys = [
-            (one.members, one.weights, np.array(one.constants).tobytes(), outputs)
-            for one, outputs in zip(problem.sums, problem.outputs, strict=True)
+            (one.key, outputs) for one, outputs in zip(problem.sums, problem.outputs, strict=True)
         ]
         codes = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
         return codes[self._rows, None] == codes[self._columns]

@@ -81,7 +81,7 @@ class Points:
 
 def _point_work(problem: Problem) -> float:
     """About the nanoseconds that the trees take for one point."""
-    work = 10.0
+    work = 10.0 + 20 * sum(len(term.matrix) for one in problem.sums for term in one.linked)
     for tree in problem.trees:
         # A large tree may be far from balanced.
         depth = tree.depth / 2 if tree.n_leaves > 256 else math.log2(tree.n_leaves)
