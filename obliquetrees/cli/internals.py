@@ -2,7 +2,7 @@
 
 from obliquetrees.cli.warm_up import compile_all
 from obliquetrees.io.data.source import DataFile
-from obliquetrees.io.data.tables import DataOptions, folded
+from obliquetrees.io.data.tables import DataOptions
 from obliquetrees.io.detection import as_model
 from obliquetrees.io.native.writer import domain_record
 from obliquetrees.io.placement import load_on_data

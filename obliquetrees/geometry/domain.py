@@ -12,8 +12,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from obliquetrees.errors import DomainError, TooLargeError
-from obliquetrees.geometry.columns import Table, as_numbers, is_missing, is_number, read_table
+from obliquetrees.geometry.columns import (
+    Table,
+    as_level,
+    as_numbers,
+    distinct_cells,
+    is_missing,
+    is_number,
+    read_table,
+)
 from obliquetrees.geometry.hyperplane import at_most
+from obliquetrees.geometry.names import match_names
+from obliquetrees.geometry.union import union_arguments
 from obliquetrees.runtime.checks import as_list, brief, finite_array, frozen, instance_of
 from obliquetrees.runtime.limits import MAX_FEATURES
 
@@ -87,7 +97,10 @@ class Domain:
         """
         table = read_table(X)
         if not table.columns or not len(table.columns[0]):
-            raise DomainError("X has no rows or no columns, so it gives no domain")
+            raise DomainError(
+                f"X has no {'rows' if table.columns else 'columns'}, so it gives no domain. Pass "
+                "rows like those that the model was trained on, or a Domain"
+            )
         lower, upper = np.zeros((2, len(table.columns)))
         blank = cls(lower, upper, table.names)
         chosen = {blank.index(feature) for feature in as_list(discrete, "discrete")}
@@ -101,45 +114,93 @@ class Domain:
                 levels[feature] = values
         return cls(lower, upper, table.names, levels)
 
+    def union(self, *others: Domain) -> Domain:
+        """The smallest domain that holds several: ``Domain.union(a, b)`` or ``a.union(b)``.
+
+        Features are matched by name, or by position in a domain without names, and the union has
+        those of every domain. A feature is discrete if it is so wherever it appears. A linear
+        constraint is kept if every domain meets it, by its box or by a parallel constraint.
+
+        Parameters
+        ----------
+        *others : Domain
+            The domains to join to this one.
+
+        Returns
+        -------
+        Domain
+
+        Raises
+        ------
+        DomainError
+            If a feature is text in one domain and a number in another, or if a domain without
+            names has another number of features.
+
+        Examples
+        --------
+        >>> may = Domain.from_data({"price": [1, 2, 4], "shop": ["a", "c", "a"]})
+        >>> june = Domain.from_data({"shop": ["b", "a", "a"], "price": [3, 5, 9]})
+        >>> Domain.union(may, june)
+        Domain(price: [1, 9], shop: {'a', 'b', 'c'})
+        """
+        for domain in (self, *others):
+            instance_of(domain, "each argument of union", Domain)
+        return Domain(*union_arguments((self, *others)))
+
     @property
     def levels(self) -> Mapping[int, tuple[Any, ...]]:
         """The levels of each discrete feature, by position."""
         return MappingProxyType(self._levels)
 
-    def name(self, feature: int) -> str:
+    def name(self, feature: int | str) -> str:
         """The name of a feature, or `x0`, `x1`, ... in a domain without names."""
+        feature = self._position(feature)
         return self.names[feature] if self.names else f"x{feature}"
 
     def index(self, feature: int | str) -> int:
         """The position of a feature that is given by name or position."""
-        if isinstance(feature, str) and feature in self._positions:
-            return self._positions[feature]
+        if isinstance(feature, str):
+            if feature in self._positions:
+                return self._positions[feature]
+            if (place := match_names([feature], list(self._positions))[0]) >= 0:
+                return place
         is_position = isinstance(feature, Integral) and not isinstance(feature, bool)
         if is_position and 0 <= int(feature) < self.n_features:
             return int(feature)
         known = brief(self.names) if self.names else f"0 to {self.n_features - 1}"
         raise DomainError(f"unknown feature {brief(feature)}: the domain's features are {known}")
 
+    def _position(self, feature: int | str) -> int:
+        """Like `index`, but quick for a position."""
+        is_plain = type(feature) is int and -self.n_features <= feature < self.n_features
+        return feature if is_plain else self.index(feature)  # type: ignore[return-value]
+
     @cached_property
     def _positions(self) -> dict[str, int]:
         return {self.name(feature): feature for feature in range(self.n_features)}
 
-    def is_text(self, feature: int) -> bool:
+    def is_text(self, feature: int | str) -> bool:
         """Whether the levels of a feature are text."""
+        feature = self._position(feature)
         return feature in self._levels and isinstance(self._levels[feature][0], str)
 
-    def encoded_levels(self, feature: int) -> np.ndarray:
+    def encoded_levels(self, feature: int | str) -> np.ndarray:
         """The numbers that stand for `levels[feature]`, in the same order, which is rising."""
-        levels = self._levels[feature]
+        levels = self._levels_of(feature)
         return np.array(range(len(levels)) if self.is_text(feature) else levels, dtype=float)
 
-    def encode_levels(self, feature: int, levels: Iterable[Any]) -> np.ndarray:
-        """The numbers that stand for some levels of a discrete feature."""
-        if feature not in self._levels:
+    def _levels_of(self, feature: int | str) -> tuple[Any, ...]:
+        if (levels := self._levels.get(self._position(feature))) is None:
+            name = self.name(feature)
             raise DomainError(
-                f"feature {self.name(feature)!r} is continuous: give the domain its levels"
+                f"feature {name!r} is continuous: give the domain its levels, as "
+                f"Domain.from_data(X, discrete=[{name!r}]) does"
             )
-        codes = dict(zip(self._levels[feature], self.encoded_levels(feature), strict=True))
+        return levels
+
+    def encode_levels(self, feature: int | str, levels: Iterable[Any]) -> np.ndarray:
+        """The numbers that stand for some levels of a discrete feature."""
+        codes = dict(zip(self._levels_of(feature), self.encoded_levels(feature), strict=True))
         encoded = []
         for level in levels:
             if not (isinstance(level, str) or is_number(level)) or level not in codes:
@@ -147,16 +208,16 @@ class Domain:
             encoded.append(codes[level])
         return np.array(encoded, dtype=float)
 
-    def check_levels(self, feature: int, encoded: np.ndarray) -> None:
+    def check_levels(self, feature: int | str, encoded: np.ndarray) -> None:
         """Raise unless each number is NaN or stands for a level of the feature."""
         unknown = ~np.isin(encoded, self.encoded_levels(feature)) & ~np.isnan(encoded)
         if unknown.any():
             raise self._unknown_level(feature, encoded[unknown][0])
 
-    def _unknown_level(self, feature: int, level: Any) -> DomainError:
+    def _unknown_level(self, feature: int | str, level: Any) -> DomainError:
         return DomainError(
             f"unknown level {brief(level)} of feature {self.name(feature)!r}: its levels are "
-            f"{brief(list(self._levels[feature]))}"
+            f"{brief(list(self._levels_of(feature)))}. Import the model on rows that have this one"
         )
 
     def encode(self, X: Any) -> np.ndarray:
@@ -184,13 +245,18 @@ class Domain:
 
     def _matching_columns(self, table: Table) -> list[np.ndarray]:
         if self.names and table.names:
-            by_name = dict(zip(table.names, table.columns, strict=True))
-            if absent := [name for name in self.names if name not in by_name]:
-                raise DomainError(f"X has no column {absent[0]!r}: it has {brief(table.names)}")
-            return [by_name[name] for name in self.names]
+            places = match_names(self.names, table.names)
+            if -1 in places:
+                raise DomainError(
+                    f"X has no column {self.names[places.index(-1)]!r}: it has "
+                    f"{brief(table.names)}. Add that column, or rename the one that holds it"
+                )
+            return table.select(places).columns
         if len(table.columns) != self.n_features:
             raise DomainError(
-                f"X has {len(table.columns)} columns, but the domain has {self.n_features} features"
+                f"X has {len(table.columns)} columns, but the domain has {self.n_features} "
+                "features. Without names on both sides they are matched by position: give just the "
+                "domain's columns, in its order"
             )
         return table.columns
 
@@ -198,13 +264,16 @@ class Domain:
         numbers = as_numbers(column)
         if numbers is not None:
             return numbers
-        present = np.array([not is_missing(value) for value in column], dtype=bool)
+        cells, places = distinct_cells(column, self.name(feature))
+        present = [cell for cell in cells if not is_missing(cell)]
         if not self.is_text(feature):
-            other = next((value for value in column[present] if not is_number(value)), None)
+            other = next((cell for cell in present if not is_number(cell)), None)
             raise DomainError(f"feature {self.name(feature)!r} takes numbers, not {brief(other)}")
-        encoded = np.full(len(column), np.nan)
-        encoded[present] = self.encode_levels(feature, column[present])
-        return encoded
+        encoded = np.full(len(cells), np.nan)
+        encoded[[not is_missing(cell) for cell in cells]] = self.encode_levels(
+            feature, map(as_level, present)
+        )
+        return encoded[places]
 
     def contains(self, X: Any) -> np.ndarray:
         """Whether each row lies in the domain. A row with a missing value does not.
@@ -289,8 +358,9 @@ class Domain:
                 raise DomainError(f"a constraint uses the text feature {self.name(feature)!r}")
         return rows, limits
 
-    def describe(self, feature: int) -> str:
+    def describe(self, feature: int | str) -> str:
         """The interval or the levels of a feature, as text."""
+        feature = self._position(feature)
         if feature in self._levels:
             return "{" + brief(list(self._levels[feature]))[1:-1] + "}"
         low, high = (
@@ -336,13 +406,14 @@ def _distinct_values(table: Table, feature: int, name: str) -> Sequence[Any]:
     column = table.columns[feature]
     numbers = as_numbers(column)
     if numbers is None:
-        present = [value for value in column if not is_missing(value)]
-        for value in present:
-            if not isinstance(value, str):
+        present = [cell for cell in distinct_cells(column, name)[0] if not is_missing(cell)]
+        for cell in present:
+            if not isinstance(cell, (str, bytes)):
                 raise DomainError(
-                    f"column {name!r} must be all numbers or all text, but holds {brief(value)}"
+                    f"column {name!r} must be all numbers or all text, but holds {brief(cell)}. "
+                    "Convert it to numbers, text or categories, or drop it"
                 )
-        return sorted({str(value) for value in present}) or [0.0]
+        return sorted(set(map(as_level, present))) or [0.0]
     if np.isinf(numbers).any():
         raise DomainError(f"column {name!r} is infinite in row {np.isinf(numbers).argmax()}")
     distinct = np.unique(column if column.dtype.kind in "biu" else numbers[~np.isnan(numbers)])

@@ -30,7 +30,6 @@ if TYPE_CHECKING:
     import cloudpickle
     import joblib
     import numpy
-    import pyarrow
     import tqdm
     import ydf
     from obliquetree import utils as obliquetree_utils
@@ -39,7 +38,7 @@ if TYPE_CHECKING:
     from obliquetrees.runtime import numba_public
 else:
     cdd, cloudpickle, joblib, tqdm = map(_Deferred, ("cdd", "cloudpickle", "joblib", "tqdm"))
-    numpy, pyarrow = _Deferred("numpy"), _Deferred("pyarrow")
+    numpy = _Deferred("numpy")
     obliquetree_utils, ydf = _Deferred("obliquetree.utils"), _Deferred("ydf")
     internals = _Deferred("obliquetrees.cli.internals")
     numba_public = _Deferred("obliquetrees.runtime.numba_public")

@@ -2,19 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from obliquetrees.errors import DomainError
+from obliquetrees.errors import DomainError, warn
 from obliquetrees.geometry.domain import Domain
+from obliquetrees.geometry.names import match_names
+from obliquetrees.runtime.checks import brief
 from obliquetrees.trees.arrays import CATEGORY, NO_LEVEL, LeafArrays, NodeArrays, term_owners
 from obliquetrees.trees.leaf_functions import MappedFunction
+
+if TYPE_CHECKING:
+    from obliquetrees.trees.tree import Tree
 
 
 def feature_positions(old: Domain, new: Domain) -> np.ndarray:
     """Where each old feature stands in the new domain, or -1."""
     if old.names and new.names:
-        places = {name: place for place, name in enumerate(new.names)}
-        return np.array([places.get(name, -1) for name in old.names])
+        return np.array(match_names(old.names, new.names))
     if old.n_features != new.n_features:
         raise DomainError(
             f"one domain has {old.n_features} features and the other has {new.n_features}. "
@@ -72,10 +79,31 @@ def _level_map(old: Domain, feature: int, new: Domain, place: int) -> np.ndarray
     if place not in new.levels or old.is_text(feature) != new.is_text(place):
         raise DomainError(
             f"the tree needs levels like {old.describe(feature)} for feature "
-            f"{old.name(feature)!r}, but the new domain has {new.describe(place)}"
+            f"{old.name(feature)!r}, but the new domain has {new.describe(place)}. Take it from "
+            f"rows with such levels: Domain.from_data(X, discrete=[{old.name(feature)!r}])"
         )
     codes = dict(zip(new.levels[place], new.encoded_levels(place), strict=True))
     return np.array([codes.get(level, np.nan) for level in old.levels[feature]])
+
+
+def warn_of_new_levels(trees: Iterable[Tree], old: Domain, new: Domain) -> None:
+    """Warn once if `new` has levels for which trees on `old` have no route."""
+    features: set[int] = set()
+    for tree in trees:
+        features |= tree.category_features
+        if tree.leaf_arrays.functions:
+            features.update(filter(old.is_text, old.levels))
+    places, listed = feature_positions(old, new), []
+    for feature in sorted(features):
+        known = set(old.levels[feature])
+        if added := [one for one in new.levels.get(places[feature], ()) if one not in known]:
+            listed.append(f"{brief(added)} of feature {old.name(feature)!r}")
+    if listed:
+        warn(
+            f"the model has no route for the new levels {' and '.join(listed)}. They now go right "
+            "at every category split, and reach a function leaf as missing values. A learner may "
+            "do otherwise: import it on the new domain, with from_model(trained, domain)"
+        )
 
 
 def relocated(

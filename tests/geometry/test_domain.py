@@ -72,3 +72,20 @@ def test_bad_domains_are_named(arguments, message):
 def test_bad_data_is_named(X, message):
     with pytest.raises(obt.DomainError, match=message):
         obt.Domain.from_data(X)
+
+
+def test_features_by_name():
+    domain = obt.Domain([0, 0], [9, 1], names=["age", "sex"], levels={"sex": ["f", "m"]})
+    assert (domain.describe("age"), domain.describe("sex")) == ("[0, 9]", "{'f', 'm'}")
+    assert (domain.is_text("age"), domain.is_text("sex"), domain.name("Sex")) == (
+        False,
+        True,
+        "sex",
+    )
+    assert domain.encoded_levels("sex").tolist() == [0, 1]
+    assert domain.encode_levels("sex", ["m"]).tolist() == [1]
+    for method, feature in ((domain.describe, "size"), (domain.name, 2)):
+        with pytest.raises(obt.DomainError, match="unknown feature"):
+            method(feature)
+    with pytest.raises(obt.DomainError, match="'age' is continuous"):
+        domain.encoded_levels("age")

@@ -99,12 +99,8 @@ def _draw_family(
 
 
 def _feature(domain: Any, text: str) -> int:
-    alike = [
-        name for name in domain.names or () if internals.folded(name) == internals.folded(text)
-    ]
-    if text.isdecimal() and not alike:
-        return int(domain.index(int(text)))
-    return int(domain.index(alike[0] if len(alike) == 1 else text))
+    is_position = text.isdecimal() and text not in (domain.names or ())
+    return int(domain.index(int(text) if is_position else text))
 
 
 def _setting(domain: Any, text: str) -> tuple[int, Any]:

@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 
 from obliquetrees.errors import FormatError, ObliqueTreesError
+from obliquetrees.geometry.columns import is_missing, read_column
 from obliquetrees.io.data.tables import TEXT, Grid, Table, check_cell_count, grid_of
 from obliquetrees.io.text import check_size
-from obliquetrees.runtime.deferred import pyarrow, require
+from obliquetrees.runtime.deferred import require
 
 
 @contextmanager
@@ -56,12 +57,10 @@ def read_parquet(data: bytes) -> Table:
 
 
 def _arrow_column(column: Any) -> np.ndarray:
-    if pyarrow.types.is_dictionary(column.type):
-        column = column.cast(column.type.value_type)
-    values = column.to_numpy()
+    values = read_column(column)[0]
     if values.dtype != object:
         return values
-    return np.array(["" if value is None else str(value) for value in values], dtype=TEXT)
+    return np.array(["" if is_missing(value) else str(value) for value in values], dtype=TEXT)
 
 
 def read_workbook(data: bytes, decimal: str) -> dict[str, Grid]:

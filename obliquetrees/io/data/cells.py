@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from obliquetrees.errors import FormatError, warn
+from obliquetrees.geometry.names import folded
 from obliquetrees.io.data import spelling
-from obliquetrees.io.data.tables import TEXT, Table, folded
+from obliquetrees.io.data.tables import TEXT, Table
 from obliquetrees.runtime.checks import brief
 
 _SAMPLE_ROWS = 2000

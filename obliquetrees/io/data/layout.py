@@ -7,8 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from obliquetrees.errors import FormatError, warn
+from obliquetrees.geometry.names import folded
 from obliquetrees.io.data.spelling import is_missing_number, is_number
-from obliquetrees.io.data.tables import Grid, Table, folded
+from obliquetrees.io.data.tables import Grid, Table
 
 _HEAD_ROWS = 100  # the header stands among these, blank rows aside
 _TOTALS = {"total", "totals", "grandtotal", "sum", "mean", "average"}

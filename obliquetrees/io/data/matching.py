@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
 from obliquetrees.errors import DomainError, warn
+from obliquetrees.geometry.names import folded, match_names
 from obliquetrees.io.data.spelling import is_missing_number, is_number, is_truth_value
-from obliquetrees.io.data.tables import TEXT, Table, Wanted, folded
+from obliquetrees.io.data.tables import TEXT, Table, Wanted
 from obliquetrees.runtime.checks import brief
 
 _NAMELESS = re.compile(r"|unnamed:\d+|indexlevel\d+")
@@ -56,18 +56,10 @@ def _is_numbered(table: Table, wanted: Wanted) -> bool:
 
 
 def _named_columns(table: Table, wanted: Sequence[str]) -> list[int]:
-    names, alike, chosen = table.names or [], defaultdict(list), []
-    for column, own in enumerate(names):
-        alike[folded(own)].append(column)
-    for name in wanted:
-        found = alike[folded(name)]
-        found = [column for column in found if names[column] == name] or found
-        if not found:
-            raise DomainError(f"it has no column {name!r}: its columns are {brief(names)}")
-        if len(found) > 1:
-            first, second = (column + 1 for column in found[:2])
-            raise DomainError(f"its columns {first} and {second} are both named {name!r}")
-        chosen.append(found[0])
+    chosen = match_names(wanted, table.names or [])
+    if -1 in chosen:
+        name = wanted[chosen.index(-1)]
+        raise DomainError(f"it has no column {name!r}: its columns are {brief(table.names or [])}")
     return chosen
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from obliquetrees.errors import DomainError, FormatError, InputError, warn
+from obliquetrees.geometry.names import folded
 from obliquetrees.io import text
 from obliquetrees.io.data import binary
 from obliquetrees.io.data.cells import CellReader
@@ -14,7 +15,7 @@ from obliquetrees.io.data.delimited import decode_data, read_delimited
 from obliquetrees.io.data.layout import find_table, named_row
 from obliquetrees.io.data.matching import choose_columns
 from obliquetrees.io.data.spelling import is_number
-from obliquetrees.io.data.tables import DataOptions, Grid, Table, Wanted, folded
+from obliquetrees.io.data.tables import DataOptions, Grid, Table, Wanted
 from obliquetrees.runtime.checks import brief
 
 _OTHER_FORMATS = {

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from obliquetrees.io.data.tables import folded
+from obliquetrees.geometry.names import folded
 
 # Among text, only the spellings that pandas takes as missing: a model may know "?" as a level.
 MISSING_TEXT = frozenset(

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
@@ -56,11 +54,6 @@ class Table(NamedTuple):
 
     def place(self, row: int, column: int) -> str:
         return f"{'line' if self.separator else 'row'} {self.lines[row]}, {self.label(column)}"
-
-
-def folded(text: str) -> str:
-    """Text without what people vary: letter case, spaces, underscores and Unicode forms."""
-    return re.sub(r"[\s_\ufeff]+", "", unicodedata.normalize("NFKC", text)).casefold()
 
 
 def check_cell_count(count: int) -> None:
