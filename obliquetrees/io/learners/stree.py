@@ -47,10 +47,8 @@ def read(model: Any) -> Fitted:
 
 
 def _shares(model: Any, leaf: Any) -> np.ndarray:
-    if leaf._proba is None:
-        raise refusal(
-            model, "it left a leaf at its max_depth without counts, so its own predict_proba is NaN"
-        )
+    if leaf._proba is None:  # max_depth cut it short: predict_proba is NaN, and predict the first
+        return np.eye(1, len(model.classes_))[0]
     return leaf._proba / max(leaf._proba.sum(), 1)
 
 

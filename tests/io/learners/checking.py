@@ -151,3 +151,11 @@ def _around(threshold):
 def assert_refused(model, X, words):
     with pytest.raises(obt.UnsupportedModelError, match=words):
         obt.from_model(model, X)
+
+
+def in_container(frame, library):
+    """The columns of a pandas frame, with their types, in a frame of this library."""
+    if library == "pandas":
+        return frame
+    table = pytest.importorskip("pyarrow").Table.from_pandas(frame, preserve_index=False)
+    return table if library == "pyarrow" else pytest.importorskip(library).from_arrow(table)

@@ -194,9 +194,8 @@ def test_nested_wrappers():
     [
         steps.PolynomialFeatures(),
         steps.Normalizer(),
-        steps.PowerTransformer(),
-        steps.FunctionTransformer(np.tanh),
-        steps.MinMaxScaler(clip=True),
+        steps.SplineTransformer(),
+        steps.FunctionTransformer(np.cos),
         decomposition.KernelPCA(2, kernel="rbf"),
         SimpleImputer(missing_values=0),
     ],

@@ -35,11 +35,15 @@ def test_linear_kernels(data, machine, count, scales, features):
     assert_same(tree, model.predict_proba, data.X, rounding=1e-12)
 
 
-def test_leaves_for_which_it_predicts_nan_are_refused():
+def test_a_tree_cut_short_by_max_depth_follows_its_labels():
     data = table()
     model = stree.Stree(max_depth=2, random_state=0).fit(data.X, data.labels(4))
     assert np.isnan(model.predict_proba(data.X)).any()
-    assert_refused(model, data.X, "max_depth")
+    tree, shares = obt.from_model(model, data.X), model.predict_proba(data.X)
+    labels = model.predict(data.X)
+    np.testing.assert_array_equal(tree.predict_class(data.X), labels)
+    wanted = np.where(np.isnan(shares), labels[:, None] == model.classes_, shares)
+    np.testing.assert_allclose(tree.predict(data.X), wanted)
 
 
 def test_bagged_and_after_an_encoder():

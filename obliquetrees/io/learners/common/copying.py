@@ -169,3 +169,29 @@ def without_lookups(nodes: NodeArrays, leaves: LeafArrays, inputs: Inputs) -> Ar
     """Settle by category splits the encoded features that planes and slopes mix with others."""
     copier = _LevelCopier(nodes, leaves, inputs)
     return copier.run(copier.visit, "it mixes encoded categories into oblique splits or slopes")
+
+
+def without_bins(nodes: NodeArrays, leaves: LeafArrays, inputs: Inputs) -> Arrays:
+    """Write each split on a set of bins as thresholds at the ends of its runs."""
+    count = inputs.domain.n_features - len(inputs.bins)
+    if leaves.slopes is not None:
+        leaves = leaves._replace(slopes=leaves.slopes[:, :, :count])
+    if (nodes.features < count).all():
+        return nodes, leaves
+    copier = _Copier(nodes, leaves, count)
+
+    def visit(node: int, known: dict[int, Any]) -> list[Place]:
+        features, levels, _ = copier.terms(node)
+        if nodes.kind[node] != CATEGORY or features[0] < count:
+            return copier.copy(node, known, nodes.missing[node])
+        feature, sign, edges, fill = inputs.bin_edges[features[0]]
+        first, last = known.get(features[0], (0, len(edges)))
+        goes_left = np.isin(np.arange(first, last + 1), levels)
+        if not len(changes := np.flatnonzero(np.diff(goes_left))):
+            return [copier.children(node, known)[not goes_left[0]]]
+        edge = first + changes[len(changes) // 2]
+        missing = NO_RULE if np.isnan(fill) else int(sides(fill <= edge))
+        copier.builder.add_plane([feature], [sign], edges[edge], missing)
+        return [(node, known | {features[0]: run}) for run in ((first, edge), (edge + 1, last))]
+
+    return copier.run(visit, "it splits on single bins of a feature")

@@ -2,23 +2,41 @@
 
 from __future__ import annotations
 
-import re
+import copy
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from obliquetrees.errors import DomainError, InputError
-from obliquetrees.geometry.columns import as_numbers, read_table
+from obliquetrees.geometry.columns import (
+    Table,
+    as_level,
+    as_numbers,
+    column_labels,
+    distinct_cells,
+    is_missing,
+    is_number,
+    read_table,
+)
 from obliquetrees.geometry.domain import Domain
-from obliquetrees.io.learners.common.columns import Column, plain_columns
+from obliquetrees.geometry.names import match_names
+from obliquetrees.io.learners.common.columns import Block, Column, plain_columns
+from obliquetrees.io.learners.common.containers import Container, missing_cells
 from obliquetrees.io.learners.common.fitted import Fitted
 from obliquetrees.runtime.checks import brief
 from obliquetrees.runtime.limits import MAX_FEATURES
 
 
 class Match:
-    """The place of each of a model's inputs in what the caller gave, or -1."""
+    """`places` has the place of each of a model's inputs in what the caller gave, or -1.
+
+    After `settle`, `features` has the place of each in `domain`, or -1.
+    """
+
+    domain: Domain
+    features: list[int]
 
     def __init__(self, fitted: Fitted, given: Any) -> None:
         self.fitted, names = fitted, fitted.names
@@ -45,11 +63,11 @@ class Match:
 
     def _places(self) -> list[int]:
         wanted, names = self.fitted.names, self.names
-        if not names and hasattr(self.given, "columns") and wanted:
+        if not names and self.table is not None and column_labels(self.given) and wanted:
             numbers = [str(number) for number in range(self.count)]
             names = numbers if set(wanted) <= set(numbers) else None
         if wanted and names:
-            places = _places_by_name(wanted, names)
+            places = match_names(wanted, names)
             if min(places) >= 0 or not self.fitted.has_generated_names:
                 return places
         if self.count != self.fitted.n_inputs:
@@ -66,61 +84,92 @@ class Match:
         is_real = names and not self.fitted.has_generated_names and len(set(names)) == len(names)
         return names if is_real and all(names or ()) else None
 
-    def columns(self) -> list[Column]:
+    def columns(self) -> Block:
         """The model's inputs, before any step."""
-        is_float32 = self.table is not None and all(
-            self.table.columns[place].dtype == np.float32 for place in self.places if place >= 0
-        )
         is_sparse = hasattr(self.given, "toarray")
-        return [
-            Column(source, self._categories(place), is_float32=is_float32, is_sparse=is_sparse)
+        columns = [
+            replace(self._column(source, place), is_sparse=is_sparse)
             for source, place in enumerate(self.places)
         ]
+        return Block(columns, self._sample)
 
-    def _categories(self, place: int) -> tuple[Any, ...] | None:
-        if place < 0:
-            return None
+    def _sample(self) -> Any:
+        """Two rows as the model takes them."""
+        head = copy.copy(self)
+        head.table = self.table and self.table.take(slice(2))
+        head.settle((), ())
+        ends = np.array([head.domain.lower, head.domain.upper])
+        return head.container()(ends if self.table is None else head.points())
+
+    def container(self) -> Container:
+        """What turns points of the domain into the rows that the model takes."""
+        names = self._own_names()
+        return Container(self.given, self.table, names, self.places, self.domain, self.features)
+
+    @property
+    def n_rows(self) -> int:
+        """A `Domain` has none."""
+        return len(self.table.columns[0]) if self.table else 0
+
+    def points(self, rows: Any = slice(None)) -> np.ndarray:
+        """Some rows of the data, encoded for the domain."""
         if self.table is None:
-            return self.given.levels[place] if self.given.is_text(place) else None
-        if place in self.table.categories:
-            return tuple(self.table.categories[place])
-        column = self.table.columns[place]
-        if as_numbers(column) is not None:
-            return None
-        return tuple(sorted({value for value in column if isinstance(value, str)}))
+            return np.zeros((0, self.domain.n_features))
+        return self.domain.encode(self.table.select(self._kept).take(rows)._replace(names=None))
 
-    def domain(self, read: Collection[int], discrete: Collection[int]) -> tuple[Domain, list[int]]:
-        """The domain and each input's feature in it, given the inputs that the trees `read`."""
+    def _column(self, source: int, place: int) -> Column:
+        if place < 0:
+            return Column(source)
+        if self.table is None:
+            if not self.given.is_text(place):
+                return Column(source)
+            return Column(source, self.given.levels[place], "domain")
+        values, declared = self.table.columns[place], self.table.categories.get(place)
+        if as_numbers(values) is not None:
+            return Column(source) if declared is None else Column(source, tuple(declared), "dtype")
+        cells = distinct_cells(values, str(place))[0] if is_usable(values) else []
+        texts = sorted(as_level(cell) for cell in cells if isinstance(cell, (str, bytes)))
+        gaps = missing_cells(self.given, cells)
+        if declared is None:
+            return Column(source, tuple(texts), missing_cells=gaps)
+        return Column(source, tuple(declared), "dtype", missing_cells=gaps)
+
+    def settle(self, read: Collection[int], discrete: Collection[int]) -> None:
+        """Find the domain, given the inputs that the trees `read`, and those that are levels."""
         for source in sorted(source for source in read if self.places[source] < 0):
             name = (self.fitted.names or ())[source]
             raise DomainError(
-                f"the model needs the feature {name!r}, but {self.noun} has {brief(self.names)}"
+                f"the model needs the feature {name!r}, but {self.noun} has {brief(self.names)}. "
+                "Add it, or rename the column that holds it"
             )
         domain, places = self.given, self.places
         if self.table is not None:
-            domain, places = self._from_data(read, discrete)
+            self._kept = self._feature_columns(self.table, read)
+            features = {place: feature for feature, place in enumerate(self._kept)}
+            places = [features.get(place, -1) for place in self.places]
+            table = self.table.select(self._kept)
+            domain = Domain.from_data(table, [places[source] for source in discrete])
         if not domain.names and (names := self._own_names()) and len(names) == domain.n_features:
             ordered = [names[source] for source in np.argsort(places)]
             domain = Domain(domain.lower, domain.upper, ordered, domain.levels, domain.constraints)
-        return domain, places
+        self.domain, self.features = domain, places
 
-    def _from_data(
-        self, read: Collection[int], discrete: Collection[int]
-    ) -> tuple[Domain, list[int]]:
-        assert self.table is not None
-        data, kept = self.given, list(range(self.count))
-        if self.names:
-            columns = self.table.columns
-            kept = sorted(
-                place
-                for source, place in enumerate(self.places)
-                if source in read or (place >= 0 and columns[place].dtype.kind not in "mM")
-            )
-            labels = list(getattr(data, "column_names", getattr(data, "columns", data)))
-            data = {self.names[place]: data[labels[place]] for place in kept}
-        features = {place: feature for feature, place in enumerate(kept)}
-        places = [features.get(place, -1) for place in self.places]
-        return Domain.from_data(data, [places[source] for source in discrete]), places
+    def _feature_columns(self, table: Table, read: Collection[int]) -> list[int]:
+        if not self.names:
+            return list(range(self.count))
+        return sorted(
+            place
+            for source, place in enumerate(self.places)
+            if source in read or (place >= 0 and is_usable(table.columns[place]))
+        )
+
+
+def is_usable(column: np.ndarray) -> bool:
+    """Whether a column holds numbers or text, as dates and lists do not."""
+    if column.dtype != object:
+        return column.dtype.kind not in "mM"
+    first = next((cell for cell in column if not is_missing(cell)), 0)
+    return is_number(first) or isinstance(first, (str, bytes))
 
 
 def _known_words(fitted: Fitted) -> dict[int, tuple[str, ...]]:
@@ -130,23 +179,3 @@ def _known_words(fitted: Fitted) -> dict[int, tuple[str, ...]]:
         return {}
     plain = (one for columns in made.values() for one in plain_columns(columns))
     return {one.source: one.words for one in plain if one.words}
-
-
-def _places_by_name(wanted: Sequence[str], names: Sequence[str]) -> list[int]:
-    """Exact names first. LightGBM rewrites spaces, and people change the letter case."""
-    exact = {name: place for place, name in enumerate(names)}
-    loose: dict[str, list[int]] = {}
-    for name in exact.keys() - set(wanted):
-        loose.setdefault(_plain(name), []).append(exact[name])
-    places = []
-    for name in wanted:
-        found = [exact[name]] if name in exact else loose.pop(_plain(name), [-1])
-        if len(found) > 1:
-            alike = sorted(names[place] for place in found)
-            raise DomainError(f"the model's feature {name!r} could be any of {brief(alike)}")
-        places.append(found[0])
-    return places
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"[\s_]+", "_", name.strip().casefold())

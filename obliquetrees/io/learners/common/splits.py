@@ -9,10 +9,10 @@ import numpy as np
 import scipy
 
 from obliquetrees.errors import UnsupportedModelError
-from obliquetrees.io.learners.common.columns import Column
+from obliquetrees.io.learners.common.columns import Column, Mixture, inverted, nonlinear_refusal
 from obliquetrees.io.learners.common.fitted import sides, with_terms
 from obliquetrees.io.learners.common.inputs import Inputs
-from obliquetrees.io.learners.common.rounding import finite, last_true
+from obliquetrees.io.learners.common.rounding import finite
 from obliquetrees.trees.arrays import (
     CATEGORY,
     MISSING_LEFT,
@@ -47,15 +47,20 @@ def rewritten(nodes: NodeArrays, inputs: Inputs) -> NodeArrays:
     first = nodes.start[changed]
     columns = nodes.features[first]
     is_single = (nodes.start[changed + 1] == first + 1) | (nodes.kind[changed] == CATEGORY)
-    is_single &= inputs.features[columns] >= 0
-    is_single &= inputs.is_lookup[columns] | (np.abs(nodes.weights[first]) == 1)
+    has_unit_weight = np.abs(nodes.weights[first]) == 1
+    is_affine = ~(inputs.is_lookup | inputs.is_nonlinear)[columns]
+    is_single &= ~is_affine | (has_unit_weight & (inputs.features[columns] >= 0))
     for position, chosen in _groups(columns[is_single], changed[is_single]):
         column = inputs.columns[position]
-        assert isinstance(column, Column)
-        rewrite = _by_level if column.is_lookup else _by_threshold
-        pieces.append(rewrite(result, chosen, column, inputs))
+        if isinstance(column, Mixture):
+            pieces.append(_by_projection(result, chosen, column, inputs))
+        else:
+            rewrite = _by_level if column.is_lookup else _by_threshold
+            pieces.append(rewrite(result, chosen, column, inputs))
     if not is_single.all():
-        pieces.append(_by_plane(result, changed[~is_single], inputs))
+        oblique = take_nodes(result, changed[~is_single])
+        inputs.check_affine(oblique.features, "an oblique split")
+        pieces.append(_by_plane(result, changed[~is_single], oblique, inputs))
     return with_terms(result, pieces)
 
 
@@ -67,17 +72,25 @@ def _groups(keys: np.ndarray, items: np.ndarray) -> Iterator[tuple[int, np.ndarr
 
 def _by_threshold(nodes: NodeArrays, chosen: np.ndarray, column: Column, inputs: Inputs) -> Terms:
     """A scaled feature keeps a weight of 1, and gets the last double that goes left."""
-    feature = inputs.places[column.source]
-    inputs.check_numeric(feature)
+    inputs.check_range(column)
+    feature = inputs.feature_of(column)
     weights, limits = nodes.weights[nodes.start[chosen]], nodes.threshold[chosen]
-    signs = np.where(weights * column.scale < 0, -1.0, 1.0)
-    nodes.threshold[chosen] = last_true(
-        lambda values: weights * column.apply(signs * values) <= limits, len(chosen)
-    )
+    signs, nodes.threshold[chosen] = inverted(column, weights, limits)
     fill = float(column.apply(np.array([np.nan]))[0])
     if not np.isnan(fill):
         nodes.missing[chosen] = sides(weights * fill <= limits)
     return chosen, np.full(len(chosen), feature), signs, np.full(len(chosen), np.nan)
+
+
+def _by_projection(nodes: NodeArrays, chosen: np.ndarray, column: Mixture, inputs: Inputs) -> Terms:
+    """A split on a monotone function of a projection is a split on the projection."""
+    for member, weight in zip(column.columns, column.weights, strict=True):
+        if weight and member.nonlinear_step:
+            raise nonlinear_refusal(member.nonlinear_step, "a projection")
+    assert column.outer
+    own = take_nodes(nodes, chosen)
+    signs, limits = inverted(column.outer, own.weights, own.threshold)
+    return _by_plane(nodes, chosen, own._replace(weights=signs, threshold=limits), inputs)
 
 
 def _by_level(nodes: NodeArrays, chosen: np.ndarray, column: Column, inputs: Inputs) -> Terms:
@@ -107,9 +120,9 @@ def _by_level(nodes: NodeArrays, chosen: np.ndarray, column: Column, inputs: Inp
     return chosen[rows], np.full(len(rows), feature), codes, np.full(len(rows), np.nan)
 
 
-def _by_plane(nodes: NodeArrays, chosen: np.ndarray, inputs: Inputs) -> Terms:
-    """A plane in affine columns is a plane in the features."""
-    own, affine = take_nodes(nodes, chosen), inputs.affine_map
+def _by_plane(nodes: NodeArrays, chosen: np.ndarray, own: NodeArrays, inputs: Inputs) -> Terms:
+    """A plane in affine columns is a plane in the features. `own` has the chosen nodes."""
+    affine = inputs.affine_map
     shape = len(chosen), len(inputs.columns)
     planes = scipy.sparse.csr_array((own.weights, own.features, own.start), shape=shape)
     weights, gaps = planes @ affine.weights, planes @ affine.gaps

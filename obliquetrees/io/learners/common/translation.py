@@ -10,7 +10,12 @@ import numpy as np
 
 from obliquetrees.errors import InputError
 from obliquetrees.io.learners.common.columns import plain_columns
-from obliquetrees.io.learners.common.copying import Arrays, without_gaps, without_lookups
+from obliquetrees.io.learners.common.copying import (
+    Arrays,
+    without_bins,
+    without_gaps,
+    without_lookups,
+)
 from obliquetrees.io.learners.common.fitted import Fitted, Part
 from obliquetrees.io.learners.common.inputs import Inputs
 from obliquetrees.io.learners.common.matching import Match
@@ -34,18 +39,26 @@ _BATCH_NODES = 2**17  # small trees are rewritten together, to share the cost of
 
 def on_domain(fitted: Fitted, given: Any) -> Tree | Forest:
     """Place a model on a domain or on data. This uses up `fitted.parts`, to save memory."""
+    return placed(fitted, given)[0]
+
+
+def placed(fitted: Fitted, given: Any) -> tuple[Tree | Forest, Match]:
+    """Like `on_domain`, with the match that turns points back into the learner's rows."""
     match = Match(fitted, given)
     columns = fitted.columns(match.columns())
     plain = [one for made in columns.values() for one in plain_columns(made)]
-    domain, places = match.domain(
-        {one.source for one in plain}, {one.source for one in plain if one.is_lookup}
+    match.settle(
+        {one.source for one in plain},
+        {one.source for one in plain if one.is_lookup and not one.bins},
     )
-    trees = []
+    domain, trees = match.domain, []
     for steps, run in groupby(_drained(fitted.parts), key=lambda part: part.steps):
-        inputs = Inputs(columns[steps], domain, places)
+        inputs = Inputs(columns[steps], domain, match.features)
         for batch in _batches(run):
             trees += [assemble(domain, *pair, fitted.outputs) for pair in _moved(batch, inputs)]
-    return trees[0] if fitted.weights is None else Forest(trees, fitted.weights, fitted.intercept)
+    if fitted.weights is None:
+        return trees[0], match
+    return Forest(trees, fitted.weights, fitted.intercept), match
 
 
 def _drained(parts: list[Part]) -> Iterator[Part]:
@@ -74,7 +87,7 @@ def _moved(parts: list[Part], inputs: Inputs) -> Iterator[Arrays]:
         slopes_look_up = leaves.slopes is not None and leaves.slopes.shape[2] > count
         if slopes_look_up or (nodes.features >= count).any():
             nodes, leaves = without_lookups(nodes, leaves, inputs)
-        yield nodes, leaves
+        yield without_bins(nodes, leaves, inputs) if inputs.bins else (nodes, leaves)
 
 
 def _with_gap_rules(part: Part, inputs: Inputs) -> Arrays:
@@ -106,6 +119,7 @@ def _moved_leaves(leaves: LeafArrays, inputs: Inputs) -> LeafArrays:
     values, slopes, fallbacks, _ = leaves
     if slopes is None:
         return leaves
+    inputs.check_affine(np.flatnonzero(slopes.any(axis=(0, 1))), "linear leaves")
     affine, flat = inputs.affine_map, slopes.reshape(-1, slopes.shape[2])
     moved = zeros_within_limit((*values.shape, affine.weights.shape[1]), "the leaf slopes")
     moved[:] = (flat @ affine.weights).reshape(moved.shape)

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from obliquetrees.geometry.columns import is_missing
-from obliquetrees.io.learners.common.columns import coded, position_among, selected
+from obliquetrees.io.learners.common.columns import coded, selected
 from obliquetrees.io.learners.common.fitted import (
     Fitted,
     Part,
@@ -22,7 +21,7 @@ from obliquetrees.io.learners.common.fitted import (
     with_categories,
 )
 from obliquetrees.io.learners.common.rounding import finite
-from obliquetrees.io.learners.sklearn.forests import tree_part
+from obliquetrees.io.learners.sklearn.forests import coders_of, tree_part
 from obliquetrees.trees.arrays import LeafArrays, axis_aligned_nodes
 
 
@@ -45,12 +44,7 @@ def read_histogram(model: Any) -> Fitted:
         return fitted
     # It moves the categorical columns to the front, and takes an unknown level for missing.
     order = np.argsort(~model.is_categorical_, kind="stable").tolist()
-    coders = {
-        position: position_among([level for level in levels if not is_missing(level)])
-        for position, levels in enumerate(
-            model._preprocessor.named_transformers_["encoder"].categories_
-        )
-    }
+    coders = dict(enumerate(coders_of(model._preprocessor.named_transformers_["encoder"])))
     return fitted.after(partial(selected, order), partial(coded, coders))
 
 

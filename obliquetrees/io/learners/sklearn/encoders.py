@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import warnings
 from dataclasses import replace
 from functools import partial
@@ -11,20 +10,16 @@ from typing import Any
 import numpy as np
 import scipy
 
-from obliquetrees.geometry.columns import is_missing
+from obliquetrees.geometry.columns import as_level, is_missing
 from obliquetrees.io.learners.common.columns import Column, Columns, Mixture, looked_up
 from obliquetrees.io.learners.common.fitted import refusal
-
-
-def without_names(stage: Any) -> Any:
-    """A copy of a transformer that takes plain arrays without a warning."""
-    bare = copy.copy(stage)
-    vars(bare).pop("feature_names_in_", None)
-    return bare
+from obliquetrees.io.learners.sklearn.stages import without_names
 
 
 def encoded(stage: Any, columns: Columns) -> Columns:
-    widths = getattr(stage, "_n_features_outs", [1] * len(columns))
+    by_class = getattr(stage, "target_type_", None) == "multiclass"
+    width = len(stage.classes_) if by_class else 1
+    widths = getattr(stage, "_n_features_outs", [width] * len(columns))
     is_sparse, ends = getattr(stage, "sparse_output", False), np.cumsum(widths)
     made = []
     for position, column in enumerate(columns):
@@ -44,7 +39,7 @@ class _Encoding:
         if len(gaps) > 1:
             raise refusal(encoder, "it takes None and NaN for two different categories")
         self.missing = gaps[0] if gaps else np.nan
-        self.refuses_missing = not gaps and encoder.handle_unknown == "error"
+        self.refuses_missing = not gaps and getattr(encoder, "handle_unknown", None) == "error"
         self.table: Any = None
 
     def column(self, output: int, levels: np.ndarray) -> np.ndarray:
@@ -52,7 +47,11 @@ class _Encoding:
             self.gaps = np.array([is_missing(level) for level in levels])
             firsts = np.array([known[0] for known in self.encoder.categories_], dtype=object)
             rows = np.tile(firsts, (len(levels), 1))
-            rows[~self.gaps, self.position] = levels[~self.gaps]
+            own = {as_level(known): known for known in self.encoder.categories_[self.position]}
+            rows[:, self.position] = [
+                first if gap else own.get(level, level)
+                for first, gap, level in zip(rows[:, self.position], self.gaps, levels, strict=True)
+            ]
             if not self.refuses_missing:
                 rows[self.gaps, self.position] = self.missing
             with warnings.catch_warnings():
@@ -65,8 +64,9 @@ class _Encoding:
 def imputed(stage: Any, columns: Columns) -> Columns:
     if not is_missing(stage.missing_values):
         raise refusal(stage, f"replacing the value {stage.missing_values!r} is nonlinear")
+    kind = getattr(stage, "_fill_dtype", stage.statistics_.dtype)
     made: list[Column | Mixture] = [
-        column.then(partial(_filled, fill))
+        column.then(partial(_filled, kind.type(fill))) if _sees_gaps(stage, column) else column
         for column, fill in zip(columns, stage.statistics_, strict=True)
         if not is_missing(fill)
     ]
@@ -77,6 +77,14 @@ def imputed(stage: Any, columns: Columns) -> Columns:
         else:
             made.append(column.then(_indicator, scale=0.0))
     return made
+
+
+def _sees_gaps(stage: Any, column: Column | Mixture) -> bool:
+    """An imputer of NaN takes None for a level, and the other way round. One of NA takes both."""
+    cells, wanted = getattr(column, "missing_cells", ()), stage.missing_values
+    if not cells or not (wanted is None or isinstance(wanted, float)):
+        return True
+    return any((cell is None) == (wanted is None) for cell in cells)
 
 
 def _filled(fill: Any, values: np.ndarray) -> np.ndarray:

@@ -1,7 +1,8 @@
-"""The steps of a `Pipeline` that are affine, or that encode categories."""
+"""The steps of a `Pipeline` by their class, and those that mix, pick or stack columns."""
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -9,16 +10,21 @@ from typing import Any
 
 import numpy as np
 
+from obliquetrees.geometry.columns import column_labels, library_of, read_table
 from obliquetrees.io.learners.common.columns import (
+    Block,
     Column,
     Columns,
     Mixture,
     Step,
     projected,
+    sample_of,
     selected,
 )
 from obliquetrees.io.learners.common.fitted import check_fitted, known_class, refusal
-from obliquetrees.io.learners.sklearn.encoders import encoded, imputed, without_names
+from obliquetrees.io.learners.sklearn import monotone, scalers
+from obliquetrees.io.learners.sklearn.encoders import encoded, imputed
+from obliquetrees.io.learners.sklearn.stages import without_names
 
 _PROJECTIONS = (
     "PCA",
@@ -34,30 +40,40 @@ _PROJECTIONS = (
 _FAR = 2.0**100  # a probe this far out dwarfs the shift, so that no digit of a weight is lost
 
 
-def is_idle(stage: Any) -> bool:
-    if known_class(stage, ("FunctionTransformer",)):
-        return stage.func is None
+def active_stages(pipeline: Any) -> list[Any]:
+    """The stages that `predict` runs. imbalanced-learn's samplers act only in training."""
+    skips_samplers = any(kind.__module__.startswith("imblearn.") for kind in type(pipeline).__mro__)
+    return [
+        stage
+        for _, stage in pipeline.steps
+        if not (_is_passthrough(stage) or (skips_samplers and hasattr(stage, "fit_resample")))
+    ]
+
+
+def _is_passthrough(stage: Any) -> bool:
     return stage is None or (isinstance(stage, str) and stage == "passthrough")
 
 
 def step_of(stage: Any) -> Step:
     """What a fitted transformer does to its columns."""
-    if is_idle(stage):
-        return list
-    kind = known_class(stage, [*_STEPS, "Pipeline", "FrozenEstimator"])
-    if kind is None:
+    if _is_passthrough(stage):
+        return partial(_chained, [])
+    kind = known_class(stage, [*_STEPS, *_ELEMENTWISE, "Pipeline", "FrozenEstimator"])
+    homes = (one.__module__ for one in type(stage).__mro__ if one.__name__ == kind)
+    if kind is None or not any(home.startswith("sklearn.") for home in homes):
         raise refusal(
             stage,
-            "this step is nonlinear or unknown. The steps before the trees must be scalers, linear "
-            "projections, feature selection, SimpleImputer, or one-hot or ordinal encoders",
+            "this step is nonlinear or unknown. The steps before the trees must be scikit-learn's "
+            "scalers, monotone transformers, linear projections, feature selection, SimpleImputer "
+            "or encoders",
         )
     if kind == "FrozenEstimator":
         return step_of(stage.estimator)
     if kind == "Pipeline":
-        return partial(_chained, [step_of(inner) for _, inner in stage.steps])
-    if kind not in ("FeatureUnion", "SelectorMixin"):
+        return partial(_chained, [step_of(inner) for inner in active_stages(stage)])
+    if kind not in ("FeatureUnion", "SelectorMixin", "FunctionTransformer", "Binarizer"):
         check_fitted(stage, "n_features_in_")
-    return partial(_STEPS[kind], stage)
+    return partial(_followed, stage, kind)
 
 
 def _chained(steps: Sequence[Step], columns: Columns) -> Columns:
@@ -66,52 +82,37 @@ def _chained(steps: Sequence[Step], columns: Columns) -> Columns:
     return columns
 
 
-def _in_place(operation: np.ufunc, operand: Any, values: np.ndarray) -> np.ndarray:
-    """As the scalers compute: the result is rounded to the type of `values`."""
-    return operation(values, operand).astype(values.dtype)
+def _followed(stage: Any, kind: str, columns: Columns) -> Columns:
+    """Each stage also transforms the sample. An elementwise one computes in its result's type."""
+    result = Block([], lambda: stage.transform(copy.deepcopy(sample_of(columns))))
+    if kind == "FunctionTransformer" and stage.func is None:
+        result += columns
+    elif kind in _ELEMENTWISE:
+        result += _ELEMENTWISE[kind](stage, _cast_as(result.sample, columns))
+    else:
+        result += _STEPS[kind](stage, columns)
+    return result
 
 
-def _each(operation: np.ufunc, operands: Any, columns: Columns) -> Columns:
-    """Add, multiply or divide, with one operand for each column."""
-    made: list[Column | Mixture] = []
-    for column, operand in zip(columns, operands, strict=True):
-        function = partial(_in_place, operation, operand)
-        if operation is np.add:
-            made.append(column.then(function, shift=operand))
-        elif column.is_sparse and operation is np.divide:
-            made += _each(np.multiply, [1 / operand], [column])
-        else:
-            made.append(column.then(function, scale=operation(1.0, float(operand))))
-    return made
+def _cast_as(sample: Any, columns: Columns) -> Columns:
+    """The columns in the types of a sample of them, or else in float64."""
+    kinds = _types(sample) or [np.dtype(float)]
+    if library_of(sample) == "pandas" and len(before := _types(sample_of(columns))) == len(kinds):
+        # NumPy's functions of bytes are float16, which pandas' nullable types then widen.
+        pairs = zip(before, kinds, sample.dtypes, strict=True)
+        kinds = [
+            np.dtype(np.float16) if old.itemsize == 1 and str(own) == "Float32" else new
+            for old, new, own in pairs
+        ]
+    kinds = kinds if len(kinds) == len(columns) else kinds[:1] * len(columns)
+    return [
+        column.cast(kind) if kind.kind == "f" and kind != column.dtype else column
+        for column, kind in zip(columns, kinds, strict=True)
+    ]
 
 
-def _standardised(stage: Any, columns: Columns) -> Columns:
-    single = all(isinstance(one, Column) and one.is_float32 for one in columns)
-    kind = np.float32 if single else float
-    if stage.with_mean:
-        columns = _each(np.add, -stage.mean_.astype(kind), columns)
-    return _each(np.divide, stage.scale_.astype(kind), columns) if stage.with_std else columns
-
-
-def _robust(stage: Any, columns: Columns) -> Columns:
-    if stage.with_centering:
-        columns = _each(np.add, -stage.center_, columns)
-    return _each(np.divide, stage.scale_, columns) if stage.with_scaling else columns
-
-
-def _min_max(stage: Any, columns: Columns) -> Columns:
-    _refuse_clipping(stage)
-    return _each(np.add, stage.min_, _each(np.multiply, stage.scale_, columns))
-
-
-def _max_abs(stage: Any, columns: Columns) -> Columns:
-    _refuse_clipping(stage)
-    return _each(np.divide, stage.scale_, columns)
-
-
-def _refuse_clipping(stage: Any) -> None:
-    if getattr(stage, "clip", False):
-        raise refusal(stage, "with clip=True this step is nonlinear")
+def _types(sample: Any) -> list[np.dtype]:
+    return [] if sample is None else [column.dtype for column in read_table(sample).columns]
 
 
 def _projected(stage: Any, columns: Columns) -> Columns:
@@ -135,11 +136,22 @@ def _selection(stage: Any, columns: Columns) -> Columns:
 
 
 def _by_columns(stage: Any, columns: Columns) -> Columns:
+    places = stage._transformer_to_input_indices
     branches = [
-        (name, inner, selected(stage._transformer_to_input_indices[name], columns))
-        for name, inner, _ in stage.transformers_
+        (name, inner, _branch(places[name], columns)) for name, inner, _ in stage.transformers_
     ]
     return [replace(one, is_sparse=stage.sparse_output_) for one in _stacked(stage, branches)]
+
+
+def _branch(positions: Sequence[int], columns: Columns) -> Columns:
+    def rows() -> Any:
+        sample = sample_of(columns)
+        if library_of(sample) == "pandas":
+            return sample.iloc[:, positions]
+        labels = column_labels(sample)
+        return sample.select([labels[one] for one in positions]) if labels else sample[:, positions]
+
+    return Block(selected(positions, columns), rows)
 
 
 def _union(stage: Any, columns: Columns) -> Columns:
@@ -154,19 +166,31 @@ def _stacked(stage: Any, branches: list[tuple[str, Any, Columns]]) -> Columns:
         if columns and not (isinstance(inner, str) and inner == "drop"):
             made = step_of(inner)(columns)
             weight = (stage.transformer_weights or {}).get(name)
-            stacked += made if weight is None else _each(np.multiply, [weight] * len(made), made)
+            if weight is not None:
+                made = scalers.each(
+                    np.multiply, [weight] * len(made), _cast_as(sample_of(made), made)
+                )
+            stacked += made
     return stacked
 
 
+_ELEMENTWISE: dict[str, Callable[[Any, Columns], Columns]] = {
+    "StandardScaler": scalers.standardised,
+    "RobustScaler": scalers.robust,
+    "MinMaxScaler": scalers.min_max,
+    "MaxAbsScaler": scalers.max_abs,
+    "QuantileTransformer": monotone.quantiles,
+    "PowerTransformer": monotone.powers,
+    "KBinsDiscretizer": monotone.binned,
+    "Binarizer": monotone.binarised,
+    "FunctionTransformer": monotone.by_function,
+    "SimpleImputer": imputed,
+}
 _STEPS: dict[str, Callable[[Any, Columns], Columns]] = {
-    "StandardScaler": _standardised,
-    "RobustScaler": _robust,
-    "MinMaxScaler": _min_max,
-    "MaxAbsScaler": _max_abs,
     **dict.fromkeys(_PROJECTIONS, _projected),
     "SelectorMixin": _selection,
     "RFE": _selection,
-    "SimpleImputer": imputed,
+    "TargetEncoder": encoded,
     "OneHotEncoder": encoded,
     "OrdinalEncoder": encoded,
     "ColumnTransformer": _by_columns,

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from obliquetrees.geometry.columns import library_of
 from obliquetrees.io.learners import registry
-from obliquetrees.io.learners.common.columns import selected
+from obliquetrees.io.learners.common.columns import Block, Columns, sample_of, selected
 from obliquetrees.io.learners.common.fitted import (
     Fitted,
     check_fitted,
@@ -19,12 +21,12 @@ from obliquetrees.io.learners.common.fitted import (
     refusal,
     scores,
 )
-from obliquetrees.io.learners.sklearn.transformers import is_idle, step_of
+from obliquetrees.io.learners.sklearn.transformers import active_stages, step_of
 from obliquetrees.trees.outputs import Outputs
 
 
 def read_pipeline(model: Any) -> Fitted:
-    stages = [stage for _, stage in model.steps if not is_idle(stage)]
+    stages = active_stages(model)
     if not stages:
         raise refusal(model, "it has no step")
     steps = [step_of(stage) for stage in stages[:-1]]
@@ -49,7 +51,7 @@ def read_frozen(model: Any) -> Fitted:
 def read_bagging(model: Any) -> Fitted:
     check_fitted(model, "estimators_")
     members = [
-        registry.read(member).after(partial(selected, features.tolist()))
+        registry.read(member).after(partial(_bagged, features.tolist()))
         for member, features in zip(model.estimators_, model.estimators_features_, strict=True)
     ]
     if any(member.outputs.kind == "raw" for member in members):
@@ -61,6 +63,19 @@ def read_bagging(model: Any) -> Fitted:
         outputs = members[0].outputs
         places = [np.arange(outputs.width)] * len(members)
     return _sum(model, members, places, outputs, 1 / len(members))
+
+
+def _bagged(positions: list[int], columns: Columns) -> Columns:
+    """Bagging hands each member some columns of one array."""
+
+    def rows() -> Any:
+        sample = sample_of(columns)
+        if library_of(sample) == "pandas":  # which would make objects of truth values and numbers
+            with suppress(TypeError):
+                sample = sample.to_numpy(np.result_type(*sample.dtypes))
+        return (sample if hasattr(sample, "toarray") else np.asarray(sample))[:, positions]
+
+    return Block(selected(positions, columns), rows)
 
 
 def read_targets(model: Any) -> Fitted:
