@@ -37,7 +37,7 @@ def model_list(models: Any, name: str) -> list[Any]:
     """A checked list of one or more trees and forests. A forest gives its trees."""
     if isinstance(models, Model) and models.terms().linked:
         raise InputError(
-            f"{name} is one model with a link, which is no sum of its trees. Give a list of models, "
+            f"{name} is one model with a link, and so no sum of its trees. Give a list of models, "
             "or for the single trees the forest that response() was called on"
         )
     listed = as_list(models, name)

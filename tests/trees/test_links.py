@@ -7,7 +7,8 @@ from scipy import special
 
 import obliquetrees as obt
 from obliquetrees.trees.alignment import aligned
-from obliquetrees.trees.links import FUNCTIONS, Link
+from obliquetrees.trees.link_kernels import NAMES
+from obliquetrees.trees.links import Link
 from tests.support import stump
 
 LINE = obt.Domain([0], [1])
@@ -33,13 +34,18 @@ def steps(values, classes=None, link=None, cutoff=None, output="raw"):
         (Link("softplus"), -special.log_expit(-SCORES)),
         (Link("signed_square"), np.sign(SCORES) * SCORES**2),
         (Link("step"), np.heaviside(SCORES, 0)),
+        (Link("identity", 3.0), 3 * SCORES),
+        (Link("exp"), np.exp(SCORES)),
+        (Link("sorted"), np.sort(SCORES, axis=0)),
+        (Link("mean_and_variance"), [SCORES[0], *np.exp(SCORES[1:]) ** 2]),
+        (Link("expectiles"), np.cumsum([SCORES[0], *1e-6 - special.log_expit(-SCORES[1:])], 0)),
     ],
 )
 def test_links_follow_their_formulas_without_overflow(link, expected):
     np.testing.assert_allclose(link.apply(SCORES), expected, rtol=1e-14, atol=1e-300)
 
 
-@pytest.mark.parametrize("name", FUNCTIONS)
+@pytest.mark.parametrize("name", NAMES)
 def test_bounds_are_reached_at_corners_and_hold_inside(name):
     link, lower, upper = Link(name, 0.5), np.array([-2, 0.5, -1]), np.array([1, 3, -0.5])
     corners = link.apply(np.array(list(itertools.product(*zip(lower, upper, strict=True)))).T)
