@@ -41,6 +41,7 @@ from .statistics.inner import norm as norm
 from .statistics.mean import mean as mean
 from .statistics.measures.empirical import Empirical as Empirical
 from .statistics.measures.independent import Independent as Independent
+from .statistics.measures.near_data import NearData as NearData
 from .statistics.measures.sampled import Sampled as Sampled
 from .statistics.measures.uniform import Uniform as Uniform
 from .statistics.pairwise import pairwise as pairwise

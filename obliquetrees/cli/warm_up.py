@@ -42,6 +42,7 @@ def _points() -> None:
     sampler = ProductSampler(a.domain, [b], 0, {})
     sampler.uses_nets = True
     sampler.draw(0, NET_SIZE)
+    obt.mean(b, obt.NearData([[0, 0], [1, 1]]), samples=100)
 
 
 def _axis_aligned() -> None:
