@@ -118,11 +118,13 @@ def plain(value: Any) -> Any:
 
 
 def estimate_record(name: str, estimate: Any) -> dict[str, Any]:
+    setting = {"scale": estimate.scale, "measure": estimate.measure}
     return {
         name: estimate,
         "stderr": estimate.stderr,
         "exact": estimate.exact,
         "method": estimate.method,
+        **{key: value for key, value in setting.items() if value is not None},
     }
 
 

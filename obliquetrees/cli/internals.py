@@ -1,5 +1,6 @@
 """What commands use beside the public names. They reach it through `runtime.deferred`."""
 
+from obliquetrees.cli.scales import automatic_scale, on_scale, scale_text, with_labels
 from obliquetrees.cli.warm_up import compile_all
 from obliquetrees.io.data.source import DataFile
 from obliquetrees.io.data.tables import DataOptions

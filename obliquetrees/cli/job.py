@@ -30,6 +30,8 @@ class Job:
     output: Path | None
     as_json: bool
     data: Path | None
+    scale: str
+    classes: tuple[str, ...] | None
     measure: str
     method: str
     seed: int
@@ -68,6 +70,7 @@ class Job:
     def read(self, files: Sequence[Path], same_outputs: bool = True) -> Inputs:
         """The models on one domain. An error names the two files that do not fit."""
         models, points = self._models(files)
+        models = self.on_scale(files, models, same_outputs)
         for file, model in zip(files[1:], models[1:], strict=True):
             try:
                 internals.on_one_domain([models[0], model])
@@ -78,6 +81,29 @@ class Job:
                 advice = ", or give both one domain with --data" * is_movable
                 raise type(error)(f"{files[0]} and {file}: {error}{advice}") from None
         return self.inputs(models, points)
+
+    def on_scale(self, files: Sequence[Path], models: list[Any], same_outputs: bool) -> list[Any]:
+        if self.classes is not None:
+            models = internals.with_labels(models, self.classes)
+        if self.scale == "auto":
+            return internals.automatic_scale(models) if same_outputs else models
+        chosen = []
+        for file, model in zip(files, models, strict=True):
+            with naming(file):
+                chosen.append(internals.on_scale(model, self.scale))
+        return chosen
+
+    @property
+    def measure_row(self) -> tuple[str, str]:
+        return "measure", self.measure + (f", from {self.data}" if self.data else "")
+
+    def setting_rows(self, result: Any, models: Sequence[Any]) -> list[tuple[str, str]]:
+        """How an estimate of these models came about, for a table."""
+        return [
+            ("method", result.method),
+            self.measure_row,
+            ("scale", internals.scale_text(result.scale, models)),
+        ]
 
     def inputs(self, models: list[Any], points: Any = None) -> Inputs:
         options = {**self.sampling, "n_jobs": self.jobs, "progress": True}

@@ -56,6 +56,18 @@ _SHARED = (
         help="CSV, xlsx, Parquet or .npy. It gives the domain, and the empirical measure.",
     ),
     click.option(
+        "--scale",
+        type=click.Choice(["auto", "raw", "response", "probability"], case_sensitive=False),
+        default="auto",
+        help="A booster's raw scores, or its response (probability) after the link. The default, "
+        "auto, takes raw scores unless the models cannot be compared on them.",
+    ),
+    click.option(
+        "--classes",
+        type=CommaList(),
+        help="The labels of a model's classes 0, 1, 2, ..., in order.",
+    ),
+    click.option(
         "--measure",
         type=click.Choice(["uniform", "empirical", "lebesgue"], case_sensitive=False),
         default="uniform",

@@ -12,6 +12,7 @@ from obliquetrees.cli.commands.info import size_record
 from obliquetrees.cli.job import Job
 from obliquetrees.cli.options import COUNT, FILE, CommaList, shared_options
 from obliquetrees.cli.output import saved_row, show
+from obliquetrees.runtime.deferred import internals
 from obliquetrees.tabular import table_text
 
 
@@ -59,5 +60,6 @@ def command(
     if job.output:
         obt.save(tree, job.output)
     record = {**size_record(tree), "outputs": tree.n_outputs}
-    text = table_text([*record.items(), saved_row(job.output)])
-    show({**record, "file": job.output}, text, job.as_json)
+    scale = "scale", internals.scale_text(tree.output, [tree])
+    text = table_text([*record.items(), scale, saved_row(job.output)])
+    show({**record, "scale": tree.output, "file": job.output}, text, job.as_json)

@@ -12,7 +12,7 @@ from obliquetrees.cli.job import Inputs, Job
 from obliquetrees.cli.options import FILE, shared_options
 from obliquetrees.cli.output import short_names, show
 from obliquetrees.cli.pictures import Picture
-from obliquetrees.errors import TooLargeError, warn
+from obliquetrees.errors import OutputError, TooLargeError, warn
 from obliquetrees.tabular import estimate_record, estimate_text, table_text
 
 _USUAL_TOP = 5
@@ -29,13 +29,14 @@ _USUAL_TOP = 5
 @click.option("--plot", type=FILE, metavar="FILE", help="Draw both models and their difference.")
 @shared_options(output="Write the result to this file too.")
 def command(job: Job, a: Path, b: Path, top: int | None, plot: Path | None) -> None:
-    """Print the L2 distance and the correlation of A and B, and where they differ most."""
+    """Print the L2 distance, correlation and disagreement of A and B, and where they differ."""
     picture = Picture(plot, "comparison") if plot else None
     inputs = job.read([a, b])
     first, second = inputs.models
     with job.workers():
         distance = obt.distance(first, second, **inputs.options)
         correlation = obt.correlation(first, second, **inputs.options)
+        disagreement = _disagreement(inputs)
     regions = _regions(inputs, top)
     if picture:
         obt.plot.comparison(first, second, names=short_names([a, b]), ax=picture.ax)
@@ -45,24 +46,32 @@ def command(job: Job, a: Path, b: Path, top: int | None, plot: Path | None) -> N
         "exact": distance.exact and correlation.exact,
         "correlation": correlation,
         "correlation_stderr": correlation.stderr,
-        "measure": job.measure,
+        "disagreement": disagreement,
+        "disagreement_stderr": None if disagreement is None else disagreement.stderr,
         "classes": first.classes if regions is None else regions.classes,
         "differences": None if regions is None else [_region_record(one) for one in regions],
     }
-    text = table_text(
-        [
-            ("distance", estimate_text(distance)),
-            ("correlation", estimate_text(correlation)),
-            ("method", distance.method),
-            ("measure", job.measure + (f", from {job.data}" if job.data else "")),
-        ]
-    )
+    figures = {"distance": distance, "correlation": correlation, "disagreement": disagreement}
+    rows = [(name, estimate_text(one)) for name, one in figures.items() if one is not None]
+    text = table_text([*rows, *job.setting_rows(distance, inputs.models)])
     if regions is not None:
         heading = f"The top {len(regions)} of {regions.n_regions:,} regions that differ:\n"
         text += f"\n\n{heading * bool(regions)}{regions}"
-    elif top is None and any(isinstance(model, obt.Forest) for model in inputs.models):
+    elif top is None and not all(isinstance(model, obt.Tree) for model in inputs.models):
         text += "\n\n--top N lists the regions in which small forests differ."
     show(record, text, job.as_json, job.output)
+
+
+def _disagreement(inputs: Inputs) -> Any:
+    """It needs the cells of all trees at once, so it may be sampled beside an exact distance."""
+    if not all(model.classes for model in inputs.models):
+        return None
+    method = "montecarlo" if inputs.options["method"] == "montecarlo" else "auto"
+    try:
+        return obt.disagreement(*inputs.models, **{**inputs.options, "method": method})
+    except OutputError as error:
+        warn(f"no disagreement is given: {error}")
+        return None
 
 
 def _regions(inputs: Inputs, top: int | None) -> Any:

@@ -32,7 +32,7 @@ def command(job: Job, file: Path, trees: int, plot: Path | None) -> None:
         picture.save()
     if job.output:
         obt.save(result.forest, job.output)
-    total = len(forest.terms().trees)
+    total = len(forest.terms().all_trees)
     record = {
         **estimate_record("distance", result.distance),
         "trees": len(result.forest),
@@ -47,7 +47,7 @@ def command(job: Job, file: Path, trees: int, plot: Path | None) -> None:
     rows = [
         ("trees", f"{len(result.forest)} of {total}"),
         ("distance", estimate_text(result.distance)),
-        ("method", result.distance.method),
+        *job.setting_rows(result.distance, [forest]),
         ("kept", ", ".join(map(str, result.indices))),
         saved_row(job.output),
     ]

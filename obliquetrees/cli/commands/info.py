@@ -25,16 +25,16 @@ _MOST_FEATURES = 50  # that the text lists; JSON has all
 def command(job: Job, file: Path, rules: bool, statistics: bool) -> None:
     """Describe the model or polytope in FILE: its size, its outputs and its domain."""
     found = None if job.data else job.load(file)
-    if found is not None and not isinstance(found, (obt.Tree, obt.Forest)):
+    if found is not None and not isinstance(found, (obt.Tree, obt.Forest, obt.LinkedModel)):
         record = polytope_record(found)
         show(record, table_text(record.items()), job.as_json, job.output)
         return
-    inputs = job.read([file]) if found is None else job.inputs([found])
+    inputs = job.read([file]) if found is None else job.inputs(job.on_scale([file], [found], False))
     record, text = describe(inputs.models[0])
     if statistics:
         text += "\n\n" + _add_statistics(job, inputs, record)
     if rules:
-        record["rules"] = [tree.rules() for tree in inputs.models[0].terms().trees]
+        record["rules"] = [tree.rules() for tree in inputs.models[0].terms().all_trees]
         titles = [f"tree {i}:\n" * (len(record["rules"]) > 1) for i in range(len(record["rules"]))]
         text += "".join(map("\n\n{}{}".format, titles, record["rules"]))
     show(record, text, job.as_json, job.output)
@@ -51,7 +51,7 @@ def polytope_record(polytope: Any) -> dict[str, Any]:
 
 
 def size_record(model: Any) -> dict[str, Any]:
-    trees = model.terms().trees
+    trees = model.terms().all_trees
     return {
         "kind": "tree" if isinstance(model, obt.Tree) else "forest",
         "trees": len(trees),
@@ -65,6 +65,12 @@ def size_record(model: Any) -> dict[str, Any]:
 def describe(model: Any) -> tuple[dict[str, Any], str]:
     domain, sizes = model.domain, size_record(model)
     rows = [*sizes.items(), ("outputs", model.outputs.describe())]
+    link, cutoff = model.outputs.link, model.outputs.cutoff
+    applied = model.terms().link_names
+    if link or applied:
+        rows.append(("link", f"{applied}, applied" if applied else f"{link}, not applied"))
+    if cutoff is not None:
+        rows.append(("cut-off", f"{cutoff:.10g}"))
     if count := len(domain.constraints[1]):
         rows.append(("constraints", count))
     listed = range(min(domain.n_features, _MOST_FEATURES))
@@ -75,6 +81,8 @@ def describe(model: Any) -> tuple[dict[str, Any], str]:
         "outputs": model.n_outputs,
         "output": model.output,
         "classes": model.classes,
+        "link": str(link) if link else applied or None,
+        "cutoff": cutoff,
         "domain": internals.domain_record(domain),
     }
     return record, f"{table_text(rows)}\n\n{table_text(features)}"
@@ -88,4 +96,5 @@ def _add_statistics(job: Job, inputs: Inputs, record: dict[str, Any]) -> str:
     record["variance"] = estimate_record("value", variance)
     means = [mean] if isinstance(mean, float) else [mean[index] for index in range(len(mean))]
     mean_text = ", ".join(map(estimate_text, means))
-    return table_text([("mean", mean_text), ("variance", estimate_text(variance))])
+    rows = [("mean", mean_text), ("variance", estimate_text(variance))]
+    return table_text([*rows, *job.setting_rows(variance, inputs.models)])

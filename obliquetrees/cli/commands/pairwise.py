@@ -35,7 +35,10 @@ def command(job: Job, files: tuple[Path, ...], metric: str) -> None:
     record = {"metric": metric, "names": names, **estimate_record("matrix", result)}
     worst = numpy.fmax.reduce(result.stderr, axis=None)
     accuracy = "exact" if result.exact else f"sampled, with standard errors up to {worst:.2g}"
-    summary = [(metric, f"{len(names)} by {len(names)}, {accuracy}"), ("method", result.method)]
+    summary = [
+        (metric, f"{len(names)} by {len(names)}, {accuracy}"),
+        *job.setting_rows(result, models),
+    ]
     if job.output:
         _write(job.output, record, matrix)
         text = table_text([*summary, saved_row(job.output)])

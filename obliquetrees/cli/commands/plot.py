@@ -52,14 +52,19 @@ def command(job: Job, files: tuple[Path, ...], kind: str | None, **given: Any) -
             raise click.UsageError(f"--{name} does not go with --kind {kind}")
     assert job.output is not None
     picture = Picture(job.output, kind, is_3d=given["dimensions"] == 3)
-    inputs, record = job.read(files), {"kind": kind, "file": job.output}
+    inputs = job.read(files)
+    scale = internals.common_outputs([model.outputs for model in inputs.models]).kind
+    record = {"kind": kind, "file": job.output, "scale": scale}
+    rows = [("scale", internals.scale_text(scale, inputs.models))]
     if kind in ("partition", "comparison"):
         _draw_slice(inputs.models, short_names(files), given, picture.ax)
     else:
         with job.workers():
             record |= _draw_family(kind, files, inputs, given, picture.ax)
+        record["measure"] = job.measure
+        rows.insert(0, job.measure_row)
     picture.save()
-    show(record, table_text([saved_row(job.output)]), job.as_json)
+    show(record, table_text([*rows, saved_row(job.output)]), job.as_json)
 
 
 def _draw_slice(models: list[Any], names: list[str], given: dict[str, Any], ax: Any) -> None:
