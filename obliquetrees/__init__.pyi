@@ -9,6 +9,7 @@ from .analysis.clustering import cluster as cluster
 from .analysis.compression import compress as compress
 from .analysis.embedding import embed as embed
 from .analysis.regions import differences as differences
+from .analysis.sensitivity.indices import sensitivity as sensitivity
 from .errors import DomainError as DomainError
 from .errors import FormatError as FormatError
 from .errors import InputError as InputError

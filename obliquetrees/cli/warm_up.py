@@ -50,7 +50,18 @@ def _axis_aligned() -> None:
     obt.correlation(a, b), obt.distance(a, b, measure=obt.Independent([scipy.stats.norm()] * 2))
 
 
-PARTS: list[Callable[[], None]] = [_overlay, _algebra, _polytopes, _points, _axis_aligned]
+def _analyses() -> None:
+    obt.sensitivity(_stump([1, 0]))
+
+
+PARTS: list[Callable[[], None]] = [
+    _overlay,
+    _algebra,
+    _polytopes,
+    _points,
+    _axis_aligned,
+    _analyses,
+]
 """The slowest first, so that the cores finish together."""
 
 

@@ -31,6 +31,10 @@ class Options(NamedTuple):
     threads: int
     tick: Callable[[float], object]
 
+    def for_part(self, start: float, end: float) -> Options:
+        """For a step that takes the progress from `start` to `end`."""
+        return self._replace(tick=lambda fraction: self.tick(start + (end - start) * fraction))
+
 
 @contextmanager
 def checked_options(

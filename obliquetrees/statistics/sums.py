@@ -260,3 +260,12 @@ def sloped_features(trees: Sequence[Tree]) -> np.ndarray:
         if tree.leaf_arrays.slopes is not None
     ]
     return np.flatnonzero(np.any(used, axis=0)) if used else np.zeros(0, dtype=int)
+
+
+def used_features(domain: Domain, trees: Sequence[Tree]) -> np.ndarray:
+    """Those in a split or a slope. A leaf function may use any."""
+    is_used = np.full(domain.n_features, any(tree.leaf_arrays.functions for tree in trees))
+    for tree in trees:
+        is_used[tree.node_arrays.features] = True
+    is_used[sloped_features(trees)] = True
+    return np.flatnonzero(is_used)

@@ -14,7 +14,7 @@ from obliquetrees.estimate import Estimate
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.statistics.budget import NotExactError
 from obliquetrees.statistics.measures.marginals import Marginal
-from obliquetrees.statistics.sums import sloped_features
+from obliquetrees.statistics.sums import used_features
 from obliquetrees.trees.evaluation import Batch, batch_size
 from obliquetrees.trees.tree import Tree
 
@@ -55,12 +55,9 @@ class Sampler(ABC):
 
     def __init__(self, domain: Domain, trees: Sequence[Tree], seed: int) -> None:
         self.domain, self.trees, self.seed = domain, trees, seed
-        is_used = np.full(domain.n_features, any(tree.leaf_arrays.functions for tree in trees))
-        is_used |= domain.constraints[0].any(axis=0)
-        for tree in trees:
-            is_used[tree.node_arrays.features] = True
-        is_used[sloped_features(trees)] = True
-        self.features = np.flatnonzero(is_used)  # the others may be left as zeros
+        constrained = np.flatnonzero(domain.constraints[0].any(axis=0))
+        # The others may be left as zeros.
+        self.features = np.union1d(used_features(domain, trees), constrained)
 
     @abstractmethod
     def draw(self, first: int, count: int) -> Batch:
