@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.runtime.cluster import map_blocks
-from obliquetrees.statistics.budget import check_work
+from obliquetrees.runtime.threads import map_in_order
+from obliquetrees.statistics.budget import MAX_CELL_BYTES, check_bytes, check_work
 from obliquetrees.statistics.exact import axis_aligned_kernels as kernels
 from obliquetrees.statistics.exact.cells import Cells, Job
 from obliquetrees.statistics.exact.integrator import Integrator, ignore
@@ -28,6 +29,8 @@ _LEAVES_AT_ONCE = 512
 _PARTNER_LEAVES_AT_ONCE = 2**15
 _VISIT_WORK = 2
 _NODE_WORK = 400  # to rank one node
+_LISTING_WORK, _CELL_WORK = 300_000, 100  # to list and use the cells of a pair, and each of them
+_NO_CELLS = np.zeros(0, kernels.CELL)
 
 
 def descends(domain: Domain, trees: Sequence[Tree], is_uniform: bool) -> bool:
@@ -51,7 +54,7 @@ class _Block(NamedTuple):
 
 
 class BoxDescent(Integrator):
-    """It has masses for one tree and integrals for two. Joint cells come from the `overlay`."""
+    """It takes one or two trees at a time. The cells of more come from the `overlay`."""
 
     method, prefers_pairs = "exact", True
 
@@ -62,6 +65,9 @@ class BoxDescent(Integrator):
         self._roots = np.cumsum([0] + [tree.n_nodes for tree in self.trees])
 
     def plan(self, jobs: Sequence[Job] | np.ndarray, twins: bool = False) -> None:
+        if not twins and len(jobs) and all(len(job) in (1, 2) for job in jobs):
+            self._plan(np.array([(job[0], job[-1]) for job in jobs]), lists_cells=True)
+            return
         self._overlay.budget = self.budget
         self._overlay.plan(jobs, twins)
         self.threads = self._overlay.threads
@@ -113,30 +119,62 @@ class BoxDescent(Integrator):
         threads: int = 1,
         tick: Callable[[float], object] = ignore,
     ) -> Cells:
-        if len(job) != 1:
+        if twins or len(job) not in (1, 2):
             return self._overlay.cells(job, twins, threads, tick)
         leaves = self._leaves_with_mass(job[0])
-        rows = self.trees[job[0]].leaf_rows[leaves - self._roots[job[0]]].astype(np.uint32)
-        no_moments = np.zeros(0, int), np.zeros((len(rows), 1, 0))
-        return Cells(job, rows[None], self._prepared[1][leaves], *no_moments)
+        if len(job) == 1:
+            parts = [(self._rows(job[0], leaves)[None], self._prepared[1][leaves])]
+        else:
+            blocks = np.split(leaves, range(_LEAVES_AT_ONCE, len(leaves), _LEAVES_AT_ONCE))
+            parts, size = [], 0
+            for part in map_in_order(partial(self._cells_in, job), blocks, threads):
+                parts.append(part)
+                size += part[0].nbytes + part[1].nbytes
+                check_bytes(size, MAX_CELL_BYTES, "the cells")
+                tick(len(parts) / len(blocks))
+        rows, masses = (np.concatenate(own, axis=-1) for own in zip(*parts, strict=True))
+        return Cells(job, rows, masses, np.zeros(0, int), np.zeros((len(masses), 1, 0)))
+
+    def _rows(self, member: int, leaves: np.ndarray) -> np.ndarray:
+        return self.trees[member].leaf_rows[leaves - self._roots[member]].astype(np.uint32)
+
+    def _cells_in(self, job: Job, leaves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The leaf rows and the masses of the cells within some leaves of the first tree."""
+        cells = np.empty(len(leaves) * min(self._n_leaves[job[1]], 2**11), kernels.CELL)
+        while (count := self._meet(leaves, job[1], cells)[1]) > len(cells):
+            check_bytes(count * cells.itemsize, MAX_CELL_BYTES, "the cells")
+            cells = np.empty(count, kernels.CELL)
+        boxes, others = cells["box"][:count], cells["leaf"][:count]
+        rows = self._rows(job[0], leaves)[boxes], others - int(self._n_leaves[: job[1]].sum())
+        return np.array(rows), self._prepared[1][leaves][boxes] * cells["share"][:count]
+
+    def _meet(self, leaves: np.ndarray, other: int, cells: np.ndarray) -> tuple[int, int]:
+        """Send leaves down another tree, and count the visits and the cells."""
+        values, own_values = np.zeros((self._n_leaves.sum(), 0)), np.zeros((len(leaves), 0))
+        root = self._roots[[other]]
+        return kernels.overlap(self._prepared[0], values, leaves, own_values, root, False, cells)[
+            1:
+        ]
 
     def plan_pairs(self, pairs: np.ndarray, twins: bool = False) -> None:
+        self._plan(pairs, lists_cells=False)
+
+    def _plan(self, pairs: np.ndarray, lists_cells: bool) -> None:
         sizes, fixed = self._n_leaves[pairs].astype(float), _NODE_WORK * self._roots[-1]
-        if fixed + _VISIT_WORK * sizes.prod(axis=1).sum() <= self.budget:
+        fixed += _LISTING_WORK * len(pairs) * lists_cells
+        per_cell = _CELL_WORK * lists_cells
+        if fixed + (_VISIT_WORK + per_cell) * sizes.prod(axis=1).sum() <= self.budget:
             return
         check_work(
             fixed + _VISIT_WORK * (sizes[:, 0] * np.log2(2 * sizes[:, 1])).sum(), self.budget
         )
-        rng, values, visits = np.random.default_rng(0), np.zeros((self._n_leaves.sum(), 1)), []
+        rng, per_visit = np.random.default_rng(0), _VISIT_WORK + 0.5 * self.trees[0].n_outputs
+        works = []
         for first, second in rng.choice(pairs, 32):
             leaves = self._leaves_with_mass(first)
-            chosen, root = rng.choice(leaves, 32), self._roots[[second]]
-            count = kernels.overlap(
-                self._prepared[0], values, chosen, np.zeros((32, 1)), root, False
-            )[1]
-            visits.append(count * len(leaves) / len(chosen))
-        per_visit = _VISIT_WORK + 0.5 * self.trees[0].n_outputs
-        check_work(fixed + per_visit * float(np.mean(visits)) * len(pairs), self.budget)
+            visits, n_cells = self._meet(rng.choice(leaves, 32), second, _NO_CELLS)
+            works.append((per_visit * visits + per_cell * n_cells) * len(leaves) / 32)
+        check_work(fixed + float(np.mean(works)) * len(pairs), self.budget)
 
     def pair_products(self, pairs: np.ndarray, shifts: np.ndarray, outer: bool) -> np.ndarray:
         return self._descend(pairs, shifts, "outer" if outer else "inner")
@@ -175,8 +213,9 @@ class BoxDescent(Integrator):
         trees, masses = self._prepared
         leaves = self._leaves_with_mass(block.tree)[block.first_leaf :][:_LEAVES_AT_ONCE]
         own, roots = values[trees.handles[leaves] ^ kernels.LEAF_FLAG], self._roots[block.partners]
-        means = kernels.overlap(trees, values, leaves, own, roots, kind == "difference")[0]
-        if kind == "difference":
+        is_difference = kind == "difference"
+        means = kernels.overlap(trees, values, leaves, own, roots, is_difference, _NO_CELLS)[0]
+        if is_difference:
             return np.einsum("plo,l->p", means, masses[leaves])
         own = own * masses[leaves, None]
         return np.einsum("li,plj->pij" if kind == "outer" else "lo,plo->p", own, means)

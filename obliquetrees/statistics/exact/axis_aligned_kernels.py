@@ -29,6 +29,7 @@ NODE = np.dtype(
     ],
     align=True,
 )
+CELL = np.dtype([("box", np.uint32), ("leaf", np.uint32), ("share", float)])
 LEAF_FLAG = np.uint32(1 << 31)  # marks a child that is a leaf; the rest is its row in `values`
 
 
@@ -184,11 +185,13 @@ def overlap(
     own_values: np.ndarray,
     roots: np.ndarray,
     differences: bool,
-) -> tuple[np.ndarray, int]:
+    cells: np.ndarray,
+) -> tuple[np.ndarray, int, int]:
     """For each root and leaf, the mean over the leaf's box of that tree's values.
 
     With `differences`, the mean of their squared differences from `own_values` instead. Also
-    returns how many times a box met a node.
+    returns how many times a box met a node, and how many a leaf. `cells` lists the latter, as far
+    as it has room.
     """
     count, levels = len(leaves), trees.depth + 2
     means = np.zeros((len(roots), count, values.shape[1]))
@@ -196,6 +199,7 @@ def overlap(
     _fill_boxes(trees, leaves, np.empty((len(sides), 2), np.uint32), sides)
     boxes, shares = np.empty(levels * count, np.uint32), np.empty(levels * count)
     waiting, visits = np.empty((levels, 3), np.int64), 0  # a node, and the ends of its list
+    n_cells = 0
     for partner in range(len(roots)):
         for box in range(count):
             boxes[box], shares[box] = box, 1.0
@@ -219,6 +223,11 @@ def overlap(
                     differences,
                     means[partner],
                 )
+                for index in range(min(end - first, len(cells) - n_cells)):
+                    cell = cells[n_cells + index]
+                    cell["box"], cell["share"] = boxes[first + index], shares[first + index]
+                    cell["leaf"] = node ^ LEAF_FLAG
+                n_cells += end - first
                 continue
             above_end, below_end = _share_out(trees, node, sides, boxes, shares, first, end)
             waiting[top, 0], waiting[top, 2] = trees.nodes[node].above, above_end
@@ -229,4 +238,4 @@ def overlap(
                 below_end,
             )
             top += below_end > end
-    return means, visits
+    return means, visits, n_cells
