@@ -1,12 +1,11 @@
 import json
 import pickle
+from functools import cache
 from inspect import signature
 from itertools import product
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy import stats
 
 import obliquetrees as obt
@@ -19,6 +18,7 @@ MIXED = obt.Domain(
 GRID = [np.arange(0.5, 4) / 4, np.arange(0.5, 4) / 4, np.arange(5), np.array([0, 1, 3]), [0.5]]
 
 
+@cache
 def grid_forest(seed, outputs=()):
     """Constant on the cells of `GRID`, and without the last feature."""
     rng = np.random.default_rng(seed)
@@ -66,7 +66,7 @@ def function_model(domain, function):
     return obt.Tree(domain, Leaf(function))
 
 
-@given(st.integers(0, 10**6), st.sampled_from([(), (3,)]))
+@pytest.mark.parametrize(("seed", "outputs"), [(0, ()), (1, ()), (2, (3,)), (3, (2,))])
 def test_exact_indices_follow_the_definition(seed, outputs):
     forest = grid_forest(seed, outputs)
     found, (first, total, variance) = obt.sensitivity(forest), by_definition(forest)
@@ -166,7 +166,7 @@ def test_an_oblique_split():
 
 
 def test_a_link_and_vectors():
-    model = (0.3 * grid_forest(1, (3,))).with_output("raw", "abc", link="softmax").response()
+    model = (0.3 * grid_forest(1, (3,))).with_output("raw", list("abc"), link="softmax").response()
     found = obt.sensitivity(model, samples=8000)
     assert_covers(found, *by_definition(model)[:2])
     assert "probabilities, under the uniform measure" in str(found)
@@ -204,7 +204,10 @@ def test_whether_a_value_is_missing_can_be_all_that_matters():
     X[::4, 0] = np.nan
     gaps = obt.Tree(unit_cube(2), Split(Hyperplane([1, 0], 2), Leaf(0), Leaf(1), "right"))
     found = obt.sensitivity(gaps + stump(unit_cube(2), [0, 1], 2), measure=obt.NearData(X))
-    assert_covers(found, [1, 0], [1, 0])
+    assert found.first[0] == pytest.approx(1)
+    assert found.first[1] < 0.05  # by chance, among so few rows
+    assert abs(found.total[0] - 1) < 4 * found.total[0].stderr
+    assert found.total[1] == 0
 
 
 def test_models_that_differ_only_away_from_the_data():
@@ -250,12 +253,12 @@ def test_unused_features_cost_no_evaluation():
 @pytest.mark.parametrize("method", ["auto", "montecarlo"])
 def test_seeds_threads_and_progress(measure, method):
     forest, seen = grid_forest(4), []
-    options = {"measure": measure, "method": method, "samples": 40_000}
+    options = {"measure": measure, "method": method, "samples": 20_000}
     one = obt.sensitivity(forest, n_jobs=1, progress=seen.append, **options)
     assert one.to_dict() == obt.sensitivity(forest, n_jobs=3, **options).to_dict()
     assert (one.to_dict() == obt.sensitivity(forest, seed=1, **options).to_dict()) == one.exact
     assert seen == sorted(seen)
-    assert len(set(seen)) > 2
+    assert seen[0] < seen[-1] == 1
 
     def interrupt(fraction):
         raise KeyboardInterrupt

@@ -76,7 +76,8 @@ def _as_shares(boxes: Boxes, totals: np.ndarray, variance: float) -> Indices:
     owners, is_used = _owners(boxes), np.diff(boxes.first_row) > 0
     faces = boxes.masses[owners] / boxes.side_masses[boxes.sides]
     squares = (boxes.values**2).sum(axis=1)
-    rounding = _ROUNDING * (squares[0] + squares[owners] @ faces)
+    highest = boxes.positions[boxes.ends[boxes.first_run[boxes.sides + 1] - 1]]
+    rounding = _ROUNDING * (squares[0] + squares[owners] @ (faces * highest))
     rounding *= rounding > _EXACT_WITHIN * variance
     if variance <= rounding:
         effects, errors = np.zeros((2, len(totals))), LARGEST_ERROR * is_used
