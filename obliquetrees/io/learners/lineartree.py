@@ -20,6 +20,7 @@ from obliquetrees.io.learners.common.fitted import (
 )
 from obliquetrees.io.learners.common.rounding import float32_at_most
 from obliquetrees.trees.builder import TreeBuilder
+from obliquetrees.trees.links import Link
 
 _MAX_CLASSES = 12  # the largest of k scores takes 2^(k - 1) leaves
 
@@ -56,9 +57,10 @@ def _read_forest(model: Any) -> Fitted:
     check_fitted(model, "forest_estimator_")
     forest, builder = registry.read(model.forest_estimator_), new_builder(model.n_features_in_)
     builder.add_leaf(*_coefficients(model, model.base_estimator_))
+    outputs = scores(forest.outputs.width, classes=getattr(model, "classes_", None))
     return forest._replace(
         parts=[Part(*builder.arrays()), *forest.parts],
-        outputs=scores(forest.outputs.width, classes=getattr(model, "classes_", None)),
+        outputs=outputs._replace(link=Link("logistic")) if outputs.classes else outputs,
         names=input_names(model),
         weights=np.append(1.0, forest.weights),
     )

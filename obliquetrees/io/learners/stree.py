@@ -43,7 +43,9 @@ def read(model: Any) -> Fitted:
                 model, f"it needs over {MAX_COPIED_NODES:,} nodes. Use the 'ovo' strategy"
             )
     parts, outputs = [Part(*builder.arrays())], probabilities(model.classes_)
-    return Fitted(parts, outputs, model.n_features_in_, input_names(model))
+    fitted = Fitted(parts, outputs, model.n_features_in_, input_names(model))
+    is_cut_short = any(node.is_leaf() and node._proba is None for node in model)
+    return fitted._replace(has_undefined_leaves=is_cut_short)
 
 
 def _shares(model: Any, leaf: Any) -> np.ndarray:

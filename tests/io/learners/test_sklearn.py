@@ -176,10 +176,9 @@ def test_a_subclass_imports_unless_it_predicts_otherwise():
         (ensemble.IsolationForest(n_estimators=2), "IsolationForest"),
         (ensemble.BaggingRegressor(LinearRegression(), 2), "LinearRegression"),
         (ensemble.GradientBoostingRegressor(n_estimators=2, init=LinearRegression()), "init"),
-        (
-            ensemble.BaggingClassifier(ensemble.GradientBoostingClassifier(n_estimators=1), 2),
-            "link",
-        ),
+        (ensemble.VotingClassifier([("a", ensemble.ExtraTreesClassifier(2))]), "hard voting"),
+        (ensemble.AdaBoostClassifier(ensemble.ExtraTreesClassifier(2, max_depth=1)), "ensembles"),
+        (ensemble.StackingRegressor([("a", ensemble.ExtraTreesRegressor(2))]), "another model"),
     ],
 )
 def test_other_models_are_refused_by_name(model, words):

@@ -35,6 +35,15 @@ class Part(NamedTuple):
     steps: tuple[Step, ...] = ()
 
 
+class Member(NamedTuple):
+    """A run of parts that is a model of its own. It adds its response times `matrix`."""
+
+    n_parts: int
+    outputs: Outputs
+    intercept: Any
+    matrix: np.ndarray
+
+
 class Fitted(NamedTuple):
     """The function `intercept + sum(weight * part)`, or a single tree if `weights` is None."""
 
@@ -45,6 +54,8 @@ class Fitted(NamedTuple):
     weights: Any = None
     intercept: Any = 0.0
     has_generated_names: bool = False
+    members: tuple[Member, ...] = ()  # if it averages after links, their sum is the function
+    has_undefined_leaves: bool = False  # where the learner gives a label, but NaN as probabilities
 
     def after(self, *steps: Step) -> Fitted:
         """The same model, fed by `steps`."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import chain, groupby, repeat
 from typing import Any
 
 import numpy as np
@@ -31,18 +31,19 @@ from obliquetrees.trees.arrays import (
     take_nodes,
     term_owners,
 )
-from obliquetrees.trees.forest import Forest
+from obliquetrees.trees.forest import Forest, weighted_sum
+from obliquetrees.trees.model import Model
 from obliquetrees.trees.tree import Tree, assemble
 
 _BATCH_NODES = 2**17  # small trees are rewritten together, to share the cost of each array call
 
 
-def on_domain(fitted: Fitted, given: Any) -> Tree | Forest:
+def on_domain(fitted: Fitted, given: Any) -> Model:
     """Place a model on a domain or on data. This uses up `fitted.parts`, to save memory."""
     return placed(fitted, given)[0]
 
 
-def placed(fitted: Fitted, given: Any) -> tuple[Tree | Forest, Match]:
+def placed(fitted: Fitted, given: Any) -> tuple[Model, Match]:
     """Like `on_domain`, with the match that turns points back into the learner's rows."""
     match = Match(fitted, given)
     columns = fitted.columns(match.columns())
@@ -51,14 +52,27 @@ def placed(fitted: Fitted, given: Any) -> tuple[Tree | Forest, Match]:
         {one.source for one in plain},
         {one.source for one in plain if one.is_lookup and not one.bins},
     )
+    runs = (repeat(member.outputs, member.n_parts) for member in fitted.members)
+    outputs = chain(*runs, repeat(fitted.outputs))
     domain, trees = match.domain, []
     for steps, run in groupby(_drained(fitted.parts), key=lambda part: part.steps):
         inputs = Inputs(columns[steps], domain, match.features)
         for batch in _batches(run):
-            trees += [assemble(domain, *pair, fitted.outputs) for pair in _moved(batch, inputs)]
+            trees += [assemble(domain, *pair, next(outputs)) for pair in _moved(batch, inputs)]
+    return _summed(fitted, trees), match
+
+
+def _summed(fitted: Fitted, trees: list[Tree]) -> Model:
     if fitted.weights is None:
-        return trees[0], match
-    return Forest(trees, fitted.weights, fitted.intercept), match
+        return trees[0]
+    if not fitted.members:
+        return Forest(trees, fitted.weights, fitted.intercept)
+    responses, first = [], 0
+    for count, _, intercept, matrix in fitted.members:
+        own, first = slice(first, first + count), first + count
+        forest = Forest(trees[own], fitted.weights[own], intercept)
+        responses.append(forest.response().mapped(fitted.outputs, matrix))
+    return weighted_sum(responses, np.ones(len(responses)))
 
 
 def _drained(parts: list[Part]) -> Iterator[Part]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import partial
 from typing import Any
 
@@ -23,6 +24,14 @@ from obliquetrees.io.learners.common.fitted import (
 from obliquetrees.io.learners.common.rounding import finite
 from obliquetrees.io.learners.sklearn.forests import coders_of, tree_part
 from obliquetrees.trees.arrays import LeafArrays, axis_aligned_nodes
+from obliquetrees.trees.links import Link
+
+_LINKS = {
+    "LogLink": Link("exp"),
+    "LogitLink": Link("logistic"),
+    "HalfLogitLink": Link("logistic", 2.0),
+    "MultinomialLogit": Link("softmax"),
+}
 
 
 def read_gradient(model: Any) -> Fitted:
@@ -33,7 +42,9 @@ def read_gradient(model: Any) -> Fitted:
         raise refusal(model, f"its init, a {type(start).__name__}, is not a constant")
     intercept = model._raw_predict_init(np.zeros((1, model.n_features_in_)))[0]
     parts = [tree_part(tree) for tree in model.estimators_.flat]
-    return _boosted(model, parts, model.learning_rate, intercept)
+    fitted = _boosted(model, parts, model.learning_rate, intercept)
+    cutoff = math.nextafter(0, -1) if fitted.outputs.is_binary else None  # 0 is the second class
+    return fitted._replace(outputs=fitted.outputs._replace(cutoff=cutoff))
 
 
 def read_histogram(model: Any) -> Fitted:
@@ -65,7 +76,12 @@ def _histogram_part(tree: Any) -> Part:
 
 
 def _boosted(model: Any, parts: list[Part], rate: float, intercept: np.ndarray) -> Fitted:
-    width, has_link = len(intercept), type(model._loss.link).__name__ != "IdentityLink"
-    outputs = scores(width, "raw" if has_link else "value", getattr(model, "classes_", None))
+    width, link = len(intercept), type(model._loss.link).__name__
+    if link == "IdentityLink":
+        outputs = scores(width)
+    elif link in _LINKS:
+        outputs = scores(width, "raw", getattr(model, "classes_", None))._replace(link=_LINKS[link])
+    else:
+        raise refusal(model, f"its link, {link}, is unknown")
     count, names, weights = model.n_features_in_, input_names(model), np.full(len(parts), rate)
     return Fitted(in_turns(parts, width), outputs, count, names, weights, intercept)
