@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from obliquetrees.errors import InputError
-from obliquetrees.geometry.domain import Domain
 from obliquetrees.trees.alignment import model_list, summed_terms
 from obliquetrees.trees.linked import LinkedModel, response_of
 from obliquetrees.trees.model import Model
@@ -77,12 +76,6 @@ class Forest(SumOfTrees):
 
     def terms(self) -> Terms:
         return Terms(self.trees, self.weights, self._intercept)
-
-    def with_domain(self, domain: Domain) -> Forest:
-        """The same forest on another domain, as `Tree.with_domain` describes."""
-        if domain == self.domain:
-            return self
-        return self.with_trees(lambda tree: tree.with_domain(domain))
 
     def with_trees(self, change: Callable[[Tree], Tree]) -> Forest:
         return Forest(list(map(change, self)), self.weights, self._intercept)

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from obliquetrees.geometry.domain import Domain
 from obliquetrees.trees.alignment import summed_terms
 from obliquetrees.trees.links import Link
 from obliquetrees.trees.model import Model
@@ -48,12 +47,6 @@ class LinkedModel(Model):
 
     def with_trees(self, change: Callable[[Tree], Tree]) -> LinkedModel:
         return LinkedModel(self._terms.with_trees(change), self.outputs)
-
-    def with_domain(self, domain: Domain) -> LinkedModel:
-        """The same model on another domain, as `Tree.with_domain` describes."""
-        if domain == self.domain:
-            return self
-        return self.with_trees(lambda tree: tree.with_domain(domain))
 
     def mapped(self, outputs: Outputs, matrix: np.ndarray) -> LinkedModel:
         trees, weights, intercept, linked = self._terms

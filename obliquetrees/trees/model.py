@@ -10,11 +10,12 @@ import numpy as np
 
 from obliquetrees.errors import InputError, OutputError, warn
 from obliquetrees.geometry.domain import Domain
-from obliquetrees.runtime.checks import finite_array, finite_number
+from obliquetrees.runtime.checks import finite_array, finite_number, instance_of
 from obliquetrees.trees.evaluation import predictions
 from obliquetrees.trees.links import checked_link
 from obliquetrees.trees.outputs import NAME_THE_LINK, Outputs, checked_outputs, class_indices
 from obliquetrees.trees.probabilities import warn_unless_probabilities
+from obliquetrees.trees.relocation import is_within, warn_of_new_levels
 from obliquetrees.trees.terms import Terms
 
 if TYPE_CHECKING:
@@ -31,9 +32,6 @@ class Model(ABC):
 
     @abstractmethod
     def terms(self) -> Terms: ...
-
-    @abstractmethod
-    def with_domain(self, domain: Domain) -> Self: ...
 
     @abstractmethod
     def with_trees(self, change: Callable[[Tree], Tree]) -> Self:
@@ -57,6 +55,30 @@ class Model(ABC):
     def n_outputs(self) -> int:
         """The number of outputs, which is 1 for scalar leaves."""
         return self.outputs.width
+
+    def with_domain(self, domain: Domain) -> Self:
+        """The same splits and leaves on another domain.
+
+        Features are matched by name if both domains have names, else by position. Levels are
+        matched by value. A new level goes right at a category split, with a warning, because the
+        learner may send it elsewhere.
+
+        Examples
+        --------
+        >>> obt.Tree(obt.Domain([0], [1]), obt.Leaf(1)).with_domain(obt.Domain([0], [5])).domain
+        Domain(x0: [0, 5])
+        """
+        instance_of(domain, "domain", Domain)
+        if domain == self.domain:
+            return self
+        moved, trees = self.with_trees(lambda tree: tree._moved(domain)), self.terms().all_trees
+        warn_of_new_levels(trees, self.domain, domain)
+        if any(tree.pruned for tree in trees) and not is_within(domain, self.domain):
+            warn(
+                "the new domain reaches outside the old one. This tree lost the branches that are "
+                "empty on the old domain, so it may differ there from the trees that it was made of"
+            )
+        return moved
 
     def with_output(
         self, output: str, classes: Iterable[Any] | None = None, *, link: str | None = None

@@ -73,6 +73,8 @@ class Outputs(NamedTuple):
         if self.shape or link.name == "step":
             return outputs, link
         cutoff = float(link.apply(np.array([self.cutoff or 0.0]))[0])
+        if self.cutoff == math.nextafter(0, -1):  # a score of 0 gives the second class
+            cutoff = math.nextafter(cutoff, -math.inf)
         return outputs._replace(cutoff=None if cutoff == 0.5 else cutoff), link
 
 

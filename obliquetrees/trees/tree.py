@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from obliquetrees.errors import InputError, warn
+from obliquetrees.errors import InputError
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.runtime.checks import frozen, instance_of, number_array
 from obliquetrees.trees.arrays import CATEGORY, LEAF, LeafArrays, NodeArrays, axis_aligned_nodes
@@ -20,7 +20,7 @@ from obliquetrees.trees.leaf_functions import MappedFunction
 from obliquetrees.trees.nodes import Leaf, Split
 from obliquetrees.trees.outputs import Outputs, checked_classes, checked_outputs
 from obliquetrees.trees.regions import LeafRegion, leaves_of
-from obliquetrees.trees.relocation import is_within, relocated
+from obliquetrees.trees.relocation import relocated
 from obliquetrees.trees.rules import rules_text
 from obliquetrees.trees.terms import Terms
 from obliquetrees.trees.validation import check_node_count, validated
@@ -174,26 +174,8 @@ class Tree(SumOfTrees):
         """
         return leaves_of(self)
 
-    def with_domain(self, domain: Domain) -> Tree:
-        """The same splits and leaves on another domain.
-
-        Features are matched by name if both domains have names, else by position. Levels are
-        matched by value, and a new level goes right at a category split.
-
-        Examples
-        --------
-        >>> obt.Tree(obt.Domain([0], [1]), obt.Leaf(1)).with_domain(obt.Domain([0], [5])).domain
-        Domain(x0: [0, 5])
-        """
-        instance_of(domain, "domain", Domain)
-        if domain == self.domain:
-            return self
+    def _moved(self, domain: Domain) -> Tree:
         nodes, leaves = relocated(self.domain, domain, self.node_arrays, self.leaf_arrays)
-        if self.pruned and not is_within(domain, self.domain):
-            warn(
-                "the new domain reaches outside the old one. This tree lost the branches that are "
-                "empty on the old domain, so it may differ there from the trees that it was made of"
-            )
         return assemble(domain, nodes, leaves, self.outputs, self.pruned)
 
     def terms(self) -> Terms:

@@ -19,7 +19,7 @@ finite = st.floats(allow_nan=False, allow_infinity=False)
 
 
 def bits(model):
-    trees, weights, intercept = model.terms()
+    trees, weights, intercept, _ = model.terms()
     arrays = [one for tree in trees for one in (*tree.node_arrays, *tree.leaf_arrays)]
     packed = [None if one is None else one.tobytes() for one in (*arrays, weights, intercept)]
     return type(model), model.domain, repr(model.outputs), packed

@@ -43,7 +43,7 @@ def assert_refused(text, cause, folder, kind=obt.FormatError):
 @pytest.mark.parametrize(
     ("path", "value", "cause"),
     [
-        ("version", 2, "it has format version 2, which is newer"),
+        ("version", 3, "it has format version 3, which is newer"),
         ("version", True, "version must be 1"),
         ("kind", "shrub", "kind must be"),
         ("domain", GONE, "the key 'domain' is missing"),

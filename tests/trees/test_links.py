@@ -117,6 +117,7 @@ def test_a_link_stays_with_the_scores_unless_they_disagree_on_it():
     [
         steps([-1, 0.3, 0.5, 0.7], list("ny"), Link("logistic"), cutoff=0.5),
         steps([-1, 0.3, 0.5, 0.7], list("ny"), Link("identity"), cutoff=0.5),
+        steps([-3, -2, -1e-9, 0], list("ny"), Link("logistic"), cutoff=-5e-324),
         steps(
             [[1 - p, p] for p in (0, 0.5, 0.75, 1)], list("ny"), cutoff=0.75, output="probability"
         ),
@@ -175,3 +176,14 @@ def test_what_cannot_hold_a_link_refuses_it():
     ]:
         with pytest.raises(obt.InputError, match=cause):
             call()
+
+
+def test_a_new_level_warns_once_for_any_kind_of_model():
+    shops = obt.Domain.from_data({"shop": ["a", "b"], "till": ["x", "y"]})
+    tree = obt.Tree(shops, obt.Split(obt.CategorySet("shop", ["a"]), obt.Leaf(1), obt.Leaf(2)))
+    more = obt.Domain.from_data({"shop": ["a", "b", "c"], "till": ["x", "y", "y"]})
+    for model in (tree, tree + tree, (tree + tree).with_output("raw", link="exp").response()):
+        with pytest.warns(obt.ObliqueTreesWarning, match=r"\['c'\] of feature 'shop'") as said:
+            assert model.with_domain(more).domain == more
+        assert len(said) == 1
+        model.with_domain(obt.Domain.from_data({"shop": ["a", "b"], "till": ["x", "z"]}))

@@ -62,13 +62,15 @@ def test_frames_labels_and_missing_values():
     with pytest.raises(obt.DomainError, match="missing value in feature 'town'"):
         towns().predict({"town": [None], "age": [1]})
     with pytest.raises(obt.DomainError, match="no column 'age'"):
-        towns().predict({"town": ["a"], "Age": [1]})
+        towns().predict({"town": ["a"], "years": [1]})
 
 
 def test_with_domain_matches_names_and_levels():
     wider = obt.Domain([0, 0, 0], [0, 1, 20], ["town", "new", "age"], {"town": ["d", "c", "b"]})
     rows = [["d", 0, 1], ["c", 0, 1], ["c", 0, 15], ["b", 0, 1]]
-    assert list(towns().with_domain(wider).predict_class(rows)) == ["away", "young", "old", "away"]
+    with pytest.warns(obt.ObliqueTreesWarning, match="no route"):
+        moved = towns().with_domain(wider)
+    assert list(moved.predict_class(rows)) == ["away", "young", "old", "away"]
     none_left = obt.Domain([0, 0], [9, 0], ["age", "town"], {"town": ["b"]})
     assert list(towns().with_domain(none_left).predict_class([[1, "b"]])) == ["away"]
     with pytest.raises(obt.DomainError, match="lacks the feature 'town'"):
