@@ -15,6 +15,8 @@ from obliquetrees.runtime.deferred import numba_public
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+VECTOR_TWIN = "twin", "vector"  # an instruction that `numba_vectors` has under the same name
+
 
 class Traits(NamedTuple):
     is_kernel: bool = False  # Python may call it, and it is cached on disk
@@ -59,6 +61,7 @@ routine = _marker(Traits())
 inlined = _marker(Traits(is_inlined=True))
 viewer = _marker(Traits(is_pasted=True))  # Numba lets only such a one return a view
 with_internal_twin = _marker(Traits(has_internal_twin=True))
+with_vector_twin = _marker(Traits(instruction=VECTOR_TWIN))
 
 
 def instruction(name: str, number_type: str) -> Callable[[Function], Function]:

@@ -20,7 +20,8 @@ import numpy as np
 from numba.core import event
 
 from obliquetrees.errors import was_interrupted
-from obliquetrees.runtime.compiler import Compiled
+from obliquetrees.runtime import numba_vectors
+from obliquetrees.runtime.compiler import VECTOR_TWIN, Compiled
 
 _numba: Any = numba
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
@@ -55,6 +56,8 @@ def _tuned(kernel: Compiled, *arguments: Any) -> Any:
 def _dispatcher(marked: Compiled, own: Any) -> Any:
     """What Numba calls in place of a marked function. `own` is `numba_internals` or None."""
     traits, function = marked.traits, marked.function
+    if traits.instruction == VECTOR_TWIN:
+        return getattr(numba_vectors, function.__name__)
     if traits.instruction:
         return _intrinsic(*traits.instruction, function.__code__.co_argcount)
     if traits.has_internal_twin and own:
@@ -83,6 +86,8 @@ def _globals_of(function: Callable[..., Any]) -> dict[str, Any]:
 @cache
 def _content(marked: Compiled) -> str:
     """A hash of all that the machine code follows from: the code, its constants and its callees."""
+    if marked.traits.instruction == VECTOR_TWIN:
+        return marked.function.__name__ + numba_vectors.SOURCE
     parts = marked.traits, marked.function.__code__, *_globals_of(marked.function).values()
     return hashlib.sha256(repr(_described(parts)).encode()).hexdigest()
 

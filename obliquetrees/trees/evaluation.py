@@ -10,6 +10,9 @@ import numpy as np
 
 from obliquetrees.errors import DomainError, InputError
 from obliquetrees.runtime.threads import map_in_order, thread_count
+from obliquetrees.trees.bitsets.layout import workspace
+from obliquetrees.trees.bitsets.sum_kernels import sum_trees
+from obliquetrees.trees.grouping import TreeGroup, tree_groups
 from obliquetrees.trees.leaf_functions import leaf_outputs
 from obliquetrees.trees.routing_kernels import add_slopes, add_values, route
 from obliquetrees.trees.terms import Terms
@@ -17,8 +20,6 @@ from obliquetrees.trees.terms import Terms
 if TYPE_CHECKING:
     from obliquetrees.trees.links import Link
     from obliquetrees.trees.tree import Tree
-
-_TREES_AT_ONCE = 16
 
 
 class Batch(NamedTuple):
@@ -126,6 +127,42 @@ class RunningSum:
         return total
 
 
+def group_sum(group: TreeGroup, batch: Batch) -> RunningSum:
+    running = RunningSum(group.trees[0].n_outputs, batch.size)
+    if group.bitsets:
+        space = workspace(group.bitsets, len(running.high))
+        if sum_trees(group.bitsets, space, batch.columns, running.high, running.low):
+            return running
+        # A missing value matters only if it reaches the split that has no rule for it.
+        running = RunningSum(*running.high.shape)
+    for tree, weight in zip(group.trees, group.weights, strict=True):
+        running.add_tree(tree, weight, reached_leaves(tree, batch), batch.columns)
+    return running
+
+
+class ModelValues:
+    """A model, laid out once for about `n_points` in all. It maps a batch to (outputs, points).
+
+    The intercept may have several rows, which are added without rounding.
+    """
+
+    def __init__(self, terms: Terms, n_points: int) -> None:
+        self._constants = np.atleast_2d(terms.intercept)
+        self._groups = tree_groups(terms.trees, terms.weights, n_points)
+        self._linked = [(ModelValues(own, n_points), *rest) for own, *rest in terms.linked]
+
+    def __call__(self, batch: Batch) -> np.ndarray:
+        parts = (group_sum(group, batch) for group in self._groups)
+        running = next(parts, None) or RunningSum(self._constants.shape[1], batch.size)
+        for part in parts:
+            running.add_sum(part)
+        for constant in self._constants:
+            running.add_constant(constant)
+        for scores, link, matrix in self._linked:
+            running.add_linked(scores(batch), link, matrix)
+        return running.total()
+
+
 def predictions(terms: Terms, points: np.ndarray, n_jobs: int | None) -> np.ndarray:
     """The values as (points, outputs). Threads share the trees, so each reads fewer nodes."""
     trees, weights, intercept, linked = terms
@@ -137,19 +174,15 @@ def predictions(terms: Terms, points: np.ndarray, n_jobs: int | None) -> np.ndar
         for scores, link, matrix in linked:
             running.add_linked(predictions(scores, points, n_jobs).T, link, matrix)
         return np.ascontiguousarray(running.total().T)
-    groups = range(0, len(trees), _TREES_AT_ONCE)
+    groups = tree_groups(trees, weights, len(points))
     threads = 1 if any(tree.leaf_arrays.functions for tree in trees) else thread_count(n_jobs)
     # Equal batches, and enough of them for every thread.
     count = max(-(-len(points) // batch_size(points.shape[1], len(intercept))), 1)
     count = max(count, min(-(-threads // len(groups)), len(points) // 2048))
     size = max(-(-len(points) // count), 1)
 
-    def add_group(task: tuple[int, int]) -> RunningSum:
-        batch, chosen = Batch.of(points[task[0] :][:size]), slice(task[1], task[1] + _TREES_AT_ONCE)
-        running = RunningSum(len(intercept), batch.size)
-        for tree, weight in zip(trees[chosen], weights[chosen], strict=True):
-            running.add_tree(tree, weight, reached_leaves(tree, batch), batch.columns)
-        return running
+    def add_group(task: tuple[int, TreeGroup]) -> RunningSum:
+        return group_sum(task[1], Batch.of(points[task[0] :][:size]))
 
     result, firsts = np.empty((len(points), len(intercept))), range(0, len(points), size)
     # Short calls would only queue for the GIL.

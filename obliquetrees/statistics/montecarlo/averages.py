@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from obliquetrees.statistics.montecarlo.evaluation import (
+    Evaluator,
     centred_sums,
     evaluate,
-    observed,
     ranges,
     unseen_error,
 )
@@ -50,13 +50,14 @@ class Averages:
         self._sums, self._shifts, self.spans = problem.sums, np.zeros((1, 1)), points.spans
         if statistic.centred:
             self._sums, self._shifts = centred_sums(problem, points)
+        self._evaluator = Evaluator(problem, self._sums, points.planned_count)
         self._is_quadratic = isinstance(statistic, Quadratic)
         self.is_outer = isinstance(statistic, Quadratic) and statistic.outer
         self._totals: Totals | None = None
 
     def __call__(self, span: Span) -> Totals:
         statistic, masses = self._statistic, self._points.masses(span)
-        values = list(observed(statistic, self._problem, self._sums, self._points.batch(span)))
+        values = list(self._evaluator.observed(statistic, self._points.batch(span)))
         ends = first, second = values[0], values[-1]
         mass = float(span[1] if masses is None else masses.sum())
 

@@ -6,14 +6,16 @@ is less than half of that, times the most that the integrand could differ there.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
 from obliquetrees.statistics.montecarlo.points import Points
 from obliquetrees.statistics.statistic import Statistic
 from obliquetrees.statistics.sums import Problem, Sum, sum_range
-from obliquetrees.trees.evaluation import Batch, RunningSum, reached_leaves
+from obliquetrees.trees.evaluation import Batch, ModelValues, reached_leaves
+from obliquetrees.trees.terms import LinkedTerm, Terms
 from obliquetrees.trees.tree import Tree, has_constant_leaves
 
 
@@ -22,31 +24,47 @@ def unseen_error(count: float, spread: np.ndarray | float) -> np.ndarray:
     return np.multiply(min(1.5 / count, 0.5), spread)
 
 
+class Evaluator:
+    """Sums, laid out once for about `n_points` in all. It gives each as (outputs, points)."""
+
+    def __init__(self, problem: Problem, sums: Sequence[Sum], n_points: int) -> None:
+        self._unit = problem.unit
+        self._functions = [
+            _function(problem.trees, one, outputs.width, n_points)
+            for one, outputs in zip(sums, problem.outputs, strict=False)
+        ]
+
+    def __call__(self, batch: Batch) -> Iterator[np.ndarray]:
+        return (function(batch) for function in self._functions)
+
+    def observed(self, statistic: Statistic, batch: Batch) -> Iterator[np.ndarray]:
+        for model, values in enumerate(self(batch)):
+            yield statistic.observed(model, values, self._unit)
+
+
 def evaluate(problem: Problem, sums: Sequence[Sum], batch: Batch) -> Iterator[np.ndarray]:
-    """The values of each sum, as (outputs, points)."""
-    for one, outputs in zip(sums, problem.outputs, strict=False):
-        yield _values(problem.trees, one, outputs.width, batch)
+    return Evaluator(problem, sums, batch.size)(batch)
 
 
-def _values(trees: Sequence[Tree], one: Sum, width: int, batch: Batch) -> np.ndarray:
-    tree = trees[one.members[0]] if one.is_one_tree else None
-    if tree and has_constant_leaves(tree):  # nothing to add, so nothing to round
-        return tree.leaf_arrays.values.T.take(reached_leaves(tree, batch), axis=1)
-    running = RunningSum(width, batch.size)
-    for constant in one.constants:
-        running.add_constant(constant)
-    for member, weight in one.terms:
-        running.add_tree(trees[member], weight, reached_leaves(trees[member], batch), batch.columns)
-    for scores, link, matrix in one.linked:
-        running.add_linked(_values(trees, scores, len(matrix), batch), link, matrix)
-    return running.total()
+def _function(
+    trees: Sequence[Tree], one: Sum, width: int, n_points: int
+) -> Callable[[Batch], np.ndarray]:
+    if one.is_one_tree and has_constant_leaves(tree := trees[one.members[0]]):
+        return partial(_leaf_values, tree)  # nothing to add, so nothing to round
+    return ModelValues(_terms(trees, one, width), n_points)
 
 
-def observed(
-    statistic: Statistic, problem: Problem, sums: Sequence[Sum], batch: Batch
-) -> Iterator[np.ndarray]:
-    for model, values in enumerate(evaluate(problem, sums, batch)):
-        yield statistic.observed(model, values, problem.unit)
+def _leaf_values(tree: Tree, batch: Batch) -> np.ndarray:
+    return tree.leaf_arrays.values.T.take(reached_leaves(tree, batch), axis=1)
+
+
+def _terms(trees: Sequence[Tree], one: Sum, width: int) -> Terms:
+    return Terms(
+        tuple(trees[member] for member in one.members),
+        np.array(one.weights),
+        np.reshape(one.constants, (-1, width)),
+        tuple(LinkedTerm(_terms(trees, own, len(m)), link, m) for own, link, m in one.linked),
+    )
 
 
 def centred_sums(problem: Problem, points: Points) -> tuple[list[Sum], np.ndarray]:

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from obliquetrees.statistics.montecarlo.evaluation import (
+    Evaluator,
     centred_sums,
-    observed,
     ranges,
     unseen_error,
 )
@@ -53,6 +53,7 @@ class Gram:
             # Forests are rounded after the shift, and one shift for all leaves distances alone.
             shift = centred_sums(problem._replace(sums=self._sums[:1]), points)[1][0]
             self._sums = [one.shifted(shift) for one in self._sums]
+        self._evaluator = Evaluator(problem, self._sums, points.planned_count)
         fitting = _FLOATS_AT_ONCE // (len(self._sums) * problem.outputs[0].width)
         self._batch_size = self._group_size = max(16, min(points.batch_size, fitting))
         self._so_far: Groups | None = None
@@ -66,7 +67,7 @@ class Gram:
 
     def __call__(self, span: Span) -> Groups:
         batch, masses = self._points.batch(span), self._points.masses(span)
-        values = np.array(list(observed(self._statistic, self._problem, self._sums, batch)))
+        values = np.array(list(self._evaluator.observed(self._statistic, batch)))
         parts = np.split(values, range(self._group_size, span[1], self._group_size), axis=2)
         return reduce(self._merge, (Groups(self._totals(part, masses), 1, {}) for part in parts))
 

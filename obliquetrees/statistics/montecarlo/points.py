@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from obliquetrees.statistics.measures.product_sampler import NET_SIZE, ProductSampler
 from obliquetrees.statistics.options import Options
 from obliquetrees.statistics.sums import Problem
 from obliquetrees.trees.evaluation import Batch, batch_size
+from obliquetrees.trees.grouping import point_work
 
 _BATCH_WORK = 2 * 10**8
 _DEFAULT_WORK, _MOST_WORK = 2 * 10**9, 2 * 10**10
@@ -31,6 +30,7 @@ class Points:
         self.work = _point_work(problem) + len(sampler.features) * sampler.work_per_feature
         fitting = batch_size(self.domain.n_features, max(own.width for own in problem.outputs))
         self.batch_size = max(16, min(fitting, max(256, int(_BATCH_WORK / self.work))))
+        self.planned_count = (not self.is_exact and options.samples) or self.default_count
 
     @property
     def allows_nets(self) -> bool:
@@ -81,13 +81,7 @@ class Points:
 
 def _point_work(problem: Problem) -> float:
     """About the nanoseconds that the trees take for one point."""
-    work = 10.0 + 20 * sum(len(term.matrix) for one in problem.sums for term in one.linked)
-    for tree in problem.trees:
-        # A large tree may be far from balanced.
-        depth = tree.depth / 2 if tree.n_leaves > 256 else math.log2(tree.n_leaves)
-        terms = len(tree.node_arrays.weights) / max(tree.n_leaves - 1, 1)
-        work += 1.5 * depth * (1.5 + terms / 2) + 2 * tree.n_outputs
-        work += (
-            2 * problem.domain.n_features * tree.n_outputs * (tree.leaf_arrays.slopes is not None)
-        )
-    return work + 100 * problem.has_functions
+    scores = [term.scores for one in problem.sums for term in one.linked]
+    own = ([problem.trees[member] for member in one.members] for one in (*problem.sums, *scores))
+    n_scores = sum(len(term.matrix) for one in problem.sums for term in one.linked)
+    return 10.0 + sum(map(point_work, own)) + 20 * n_scores + 100 * problem.has_functions
