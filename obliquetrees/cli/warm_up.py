@@ -45,6 +45,10 @@ def _points() -> None:
     obt.mean(b, obt.NearData([[0, 0], [1, 1]]), samples=100)
 
 
+def _bitsets() -> None:
+    obt.Forest([_stump([1, 1]), _stump([1, 0])] * 32).predict([[0, 0]] * 2**12)
+
+
 def _axis_aligned() -> None:
     a, b = _stump([1, 0]), _stump([0, 1])
     obt.correlation(a, b), obt.distance(a, b, measure=obt.Independent([scipy.stats.norm()] * 2))
@@ -58,6 +62,7 @@ PARTS: list[Callable[[], None]] = [
     _overlay,
     _algebra,
     _polytopes,
+    _bitsets,
     _points,
     _axis_aligned,
     _analyses,
