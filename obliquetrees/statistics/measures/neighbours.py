@@ -1,75 +1,56 @@
 """Each row's nearest other rows.
 
 Few rows are all compared with each other. Many are first halved, again and again, by which of two
-pivots is nearer, and a row's neighbours are then sought in its own block. Nothing is random.
+pivots is nearer, and a row's neighbours are then sought in its own block.
 """
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from obliquetrees.statistics.measures.neighbour_kernels import (
-    CAP,
-    FEATURES_AT_ONCE,
-    distances_from,
-    nearest_rows,
-)
+from obliquetrees.statistics.measures.near_data_kernels import fill_distances, fill_nearest
 
-_SEARCH_WORK = 2 * 10**9  # pairs of rows, times features
+_SEARCH_WORK = 10**9  # pairs of rows, times features
 _SMALLEST_BLOCK = 256
-_SCALE_ROWS, _TRIAL_ROWS, _TRIAL_PIVOTS = 2**14, 128, 16
-_APART = float(np.sqrt(CAP))
+_TRIAL_ROWS, _TRIAL_PIVOTS = 64, 12
 
 
-def nearest_neighbours(rows: np.ndarray, discrete: Collection[int], count: int) -> np.ndarray:
-    """The positions of `count` neighbours of each row, or of all others if there are fewer."""
-    count = min(count, len(rows) - 1)
-    if not count:
-        return np.zeros((1, 1), np.int32)
-    work = len(rows) * (rows.shape[1] + 16)  # keeping the nearest costs as much as 16 features
+def nearest_neighbours(scores: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """`nearest` and `donors` of `Neighbourhoods`, for (features, rows) in a random order."""
+    n_features, n_rows = scores.shape
+    count = min(count, n_rows - 1)
+    found = np.zeros((2, n_rows, max(count, 1)), np.int32)  # a lone row is its own neighbour
+    work = n_rows * (n_features + 16)  # keeping the nearest costs as much as 16 features
     size = max(_SEARCH_WORK // work, _SMALLEST_BLOCK, 8 * count)
-    nearest = np.empty((len(rows), count), np.int32)
-    for members, places in _blocks(_places(rows, discrete), size):
-        nearest[members] = members[nearest_rows(places, count)]
-    return nearest
+    for members, block in _blocks(scores, size) if count else ():
+        within = np.empty((2, len(members), count), np.int32)
+        fill_nearest(within[0], within[1], block)
+        found[:, members] = members[within]
+    return found[0], found[1]
 
 
-def _places(rows: np.ndarray, discrete: Collection[int]) -> np.ndarray:
-    """The coordinates in which rows are compared, as (features, rows)."""
-    n_features = rows.shape[1]
-    places = np.zeros((n_features + -n_features % FEATURES_AT_ONCE, len(rows)), np.float32)
-    for feature in range(n_features):
-        column = np.ascontiguousarray(rows[:, feature])
-        if feature in discrete:
-            places[feature] = np.unique(column, return_inverse=True)[1] * _APART
-        elif not (missing := np.isnan(column)).all():
-            sample = np.sort(_spread(column[~missing], _SCALE_ROWS))
-            knots, counts = np.unique(sample, return_counts=True)
-            ranks = (np.cumsum(counts) - counts / 2) / len(sample) * 12**0.5
-            places[feature] = np.where(missing, -_APART, np.interp(column, knots, ranks))
-    return places
-
-
-def _spread(values: np.ndarray, count: int) -> np.ndarray:
-    """At most `count` entries, from all over the last axis."""
-    size = values.shape[-1]
-    return values if size <= count else values.take(np.arange(count) * size // count, axis=-1)
-
-
-def _blocks(places: np.ndarray, size: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The positions and places of groups of at most `size` rows that lie close together."""
-    waiting = [(np.arange(places.shape[1]), places)]
+def _blocks(scores: np.ndarray, size: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The positions and scores of groups of at most `size` rows that lie close together."""
+    waiting = [(np.arange(scores.shape[1]), scores)]
     while waiting:
-        members, places = waiting.pop()
+        members, block = waiting.pop()
         if len(members) <= size:
-            yield members, places
+            yield members, block
             continue
-        trial = _spread(places, _TRIAL_ROWS)
-        tried = distances_from(trial, np.arange(_TRIAL_PIVOTS) * (_TRIAL_ROWS // _TRIAL_PIVOTS))
-        pair = divmod((tried[:, None] - tried).var(axis=2).argmax(), _TRIAL_PIVOTS)
-        one, other = distances_from(places, np.array(pair) * len(members) // _TRIAL_PIVOTS)
-        for half in np.array_split(np.argsort(one - other, kind="stable"), 2):
-            half.sort()
-            waiting.append((members[half], places.take(half, axis=1)))
+        tried = _distances(block[:, :_TRIAL_ROWS].copy(), np.arange(_TRIAL_PIVOTS))
+        spreads = (tried[:, None] - tried)[..., _TRIAL_PIVOTS:].var(axis=2)
+        one, other = _distances(block, np.array(divmod(spreads.argmax(), _TRIAL_PIVOTS)))
+        leanings, middle = one - other, len(members) // 2
+        median = np.partition(leanings, middle)[middle]
+        is_low = leanings < median
+        is_low[np.flatnonzero(leanings == median)[: middle - is_low.sum()]] = True
+        for half in map(np.flatnonzero, (is_low, ~is_low)):
+            waiting.append((members[half], block.take(half, axis=1)))
+
+
+def _distances(scores: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    distances = np.empty((len(rows), scores.shape[1]), np.float32)
+    fill_distances(distances, scores, rows)
+    return distances
