@@ -46,6 +46,9 @@ from .statistics.measures.near_data import NearData as NearData
 from .statistics.measures.sampled import Sampled as Sampled
 from .statistics.measures.uniform import Uniform as Uniform
 from .statistics.pairwise import pairwise as pairwise
+from .statistics.partitions.distances import partition_distance as partition_distance
+from .statistics.partitions.overlap import leaf_masses as leaf_masses
+from .statistics.partitions.overlap import overlap as overlap
 from .trees.forest import Forest as Forest
 from .trees.nodes import CategorySet as CategorySet
 from .trees.nodes import Leaf as Leaf

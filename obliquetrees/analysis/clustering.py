@@ -10,7 +10,8 @@ import scipy
 
 from obliquetrees.errors import InputError
 from obliquetrees.estimate import EstimateArray
-from obliquetrees.runtime.checks import brief, whole_number
+from obliquetrees.runtime.checks import brief, one_of, whole_number
+from obliquetrees.runtime.choices import DISTANCE_METRICS
 from obliquetrees.runtime.progress import Progress
 from obliquetrees.statistics.measures.measure import Measure
 from obliquetrees.statistics.options import Seed
@@ -55,6 +56,8 @@ def cluster(
     seed: Seed = 0,
     n_jobs: int | None = None,
     progress: Progress = None,
+    *,
+    metric: str = "distance",
 ) -> Clustering:
     """Sort trees into `k` clusters, each with a medoid: its most central tree.
 
@@ -64,6 +67,8 @@ def cluster(
     k : int
     measure, method, samples, rtol, seed, n_jobs, progress
         As in `distance`.
+    metric : {"distance", "disagreement", "variation_of_information", "rand"}
+        As in `pairwise`.
 
     Returns
     -------
@@ -83,6 +88,7 @@ def cluster(
         raise InputError(f"k is {k}, but there are only {len(models)} trees to cluster")
     distances = pairwise(
         models,
+        metric=one_of(metric, "metric", DISTANCE_METRICS),
         measure=measure,
         method=method,
         samples=samples,
@@ -124,7 +130,7 @@ def similar_order(distances: np.ndarray, labels: np.ndarray) -> np.ndarray:
 
 
 def _ward_linkage(distances: np.ndarray) -> np.ndarray:
-    """Ward's method needs Euclidean distances, which those of an inner product are."""
+    """Ward's method is made for Euclidean distances. For others it is a start for the medoids."""
     condensed = distances[np.triu_indices(len(distances), 1)]
     return scipy.cluster.hierarchy.linkage(condensed / (condensed.max() or 1.0), "ward")
 

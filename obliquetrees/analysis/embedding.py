@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from obliquetrees.estimate import EstimateArray
-from obliquetrees.runtime.checks import whole_number, zeros_within_limit
+from obliquetrees.runtime.checks import one_of, whole_number, zeros_within_limit
+from obliquetrees.runtime.choices import DISTANCE_METRICS
 from obliquetrees.runtime.progress import Progress
 from obliquetrees.statistics.measures.measure import Measure
 from obliquetrees.statistics.options import Seed
@@ -65,6 +66,8 @@ def embed(
     seed: Seed = 0,
     n_jobs: int | None = None,
     progress: Progress = None,
+    *,
+    metric: str = "distance",
 ) -> Embedding:
     """Place trees as points whose distances are as near as can be to those of the trees.
 
@@ -74,6 +77,8 @@ def embed(
     dimensions : int
     measure, method, samples, rtol, seed, n_jobs, progress
         As in `distance`.
+    metric : {"distance", "disagreement", "variation_of_information", "rand"}
+        As in `pairwise`.
 
     Returns
     -------
@@ -97,6 +102,7 @@ def embed(
     dimensions = whole_number(dimensions, "dimensions", least=1)
     distances = pairwise(
         models,
+        metric=one_of(metric, "metric", DISTANCE_METRICS),
         measure=measure,
         method=method,
         samples=samples,

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 from obliquetrees.estimate import EstimateArray
 from obliquetrees.runtime.checks import one_of, zeros_within_limit
+from obliquetrees.runtime.choices import PARTITION_METRICS
 from obliquetrees.runtime.progress import Progress
 from obliquetrees.statistics.correlation import Correlation
 from obliquetrees.statistics.covariance import Covariance
@@ -14,6 +15,7 @@ from obliquetrees.statistics.distance import SquaredDistance
 from obliquetrees.statistics.integration import integrate
 from obliquetrees.statistics.measures.measure import Measure
 from obliquetrees.statistics.options import Seed, checked_options
+from obliquetrees.statistics.partitions.distances import partition_matrix
 from obliquetrees.statistics.statistic import Quadratic, Statistic
 from obliquetrees.trees.alignment import model_list
 from obliquetrees.trees.linked import LinkedModel
@@ -51,7 +53,8 @@ def pairwise(
     trees, others : Forest, or list of Tree or Forest
         A forest stands for its unweighted trees.
     metric : str
-        "distance", "squared_distance", "inner", "covariance", "correlation" or "disagreement".
+        "distance", "squared_distance", "inner", "covariance", "correlation" or "disagreement";
+        or, as in `partition_distance`, "variation_of_information" or "rand".
     n_jobs, measure, method, samples, rtol, seed, progress
         As in `distance`.
 
@@ -69,10 +72,14 @@ def pairwise(
      [0.5 0. ]] (exact, method='exact')
     """
     with checked_options(measure, method, samples, rtol, seed, n_jobs, progress) as options:
-        one_of(metric, "metric", METRICS)
+        one_of(metric, "metric", [*METRICS, *PARTITION_METRICS])
         rows = _models(trees, "trees")
         columns = [] if others is None else _models(others, "others")
         zeros_within_limit((len(rows), len(columns or rows)), "the matrix")
+        if metric in PARTITION_METRICS:
+            named = {f"trees[{index}]": model for index, model in enumerate(rows)}
+            named |= {f"others[{index}]": model for index, model in enumerate(columns)}
+            return partition_matrix(named, len(rows), metric, options)
         return integrate(METRICS[metric], rows + columns, options, len(rows))
 
 

@@ -8,6 +8,7 @@ from obliquetrees.trees.alignment import aligned
 from obliquetrees.trees.model import Model
 from obliquetrees.trees.outputs import NOUNS
 
+_SCALES = {**NOUNS, "class": "predicted classes", "partition": "partitions into leaves"}
 _MEASURES = {
     "uniform": "under the uniform measure",
     "lebesgue": "under the Lebesgue measure",
@@ -23,7 +24,7 @@ def on_prediction_scale(models: Sequence[Model]) -> list[Model]:
 
 def scale_words(scale: str, models: Sequence[Model] = ()) -> str:
     """An estimate's `scale` or a model's `output`, with the links that it comes before."""
-    words = NOUNS.get(scale, "predicted classes")
+    words = _SCALES[scale]
     links = dict.fromkeys(str(model.outputs.link) for model in models if model.outputs.link)
     links.pop("identity", None)
     if scale == "raw" and links:

@@ -121,6 +121,17 @@ def test_pairwise(run):
     assert run("pairwise a.json b.json").stdout.splitlines()[1].split() == ["a.json", "0", "1"]
 
 
+def test_partition_metrics(run):
+    record = run("pairwise a.json b.json flat.json --metric rand --json").record
+    assert record["matrix"][0] == approx([0, 1 - 2 * (2 * 9 + 2) / 64, 0.5])
+    assert record["scale"] == "partition"
+    pytest.importorskip("matplotlib")
+    line = "plot b.json flat.json --kind embedding --metric variation_of_information -o e.png"
+    (one, _), (other, _) = run(f"{line} --json").record["coordinates"]
+    assert abs(one - other) == approx(np.log(2))
+    assert "single Tree" in run("pairwise a.json forest.json --metric rand").stderr
+
+
 def test_names_stay_text_in_a_csv_and_numbers_stay_numbers(run):
     names = ["=1+1", "+a", "-b", "@c"]
     for name in names[:3]:

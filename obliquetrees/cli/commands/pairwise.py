@@ -13,10 +13,12 @@ from obliquetrees.cli.job import Job
 from obliquetrees.cli.options import FILE, shared_options
 from obliquetrees.cli.output import json_text, saved_row, short_names, show, write_csv, write_text
 from obliquetrees.io.atomic import atomic_path
+from obliquetrees.runtime.choices import PARTITION_METRICS
 from obliquetrees.runtime.deferred import numpy
 from obliquetrees.tabular import estimate_record, table_text
 
-_METRICS = ("distance", "squared_distance", "inner", "covariance", "correlation", "disagreement")
+_OF_VALUES = ("distance", "squared_distance", "inner", "covariance", "correlation")
+_METRICS = (*_OF_VALUES, "disagreement", *PARTITION_METRICS)
 
 
 @click.command("pairwise", short_help="The matrix of distances between trees or models.")
@@ -27,7 +29,7 @@ _METRICS = ("distance", "squared_distance", "inner", "covariance", "correlation"
 @shared_options(output="Write the matrix to this file: .json, .npy, or else CSV.")
 def command(job: Job, files: tuple[Path, ...], metric: str) -> None:
     """Print a statistic for each pair of FILES, or for each pair of trees of a single forest."""
-    models, options = job.read(files, same_outputs=metric != "disagreement")
+    models, options = job.read(files, same_outputs=metric in _OF_VALUES)
     names, items = named_items(files, models)
     with job.workers():
         result = obt.pairwise(items, metric=metric, **options)

@@ -14,6 +14,7 @@ from obliquetrees.cli.job import Inputs, Job
 from obliquetrees.cli.options import COUNT, FILE, CommaList, shared_options
 from obliquetrees.cli.output import saved_row, short_names, show
 from obliquetrees.cli.pictures import KINDS, Picture
+from obliquetrees.runtime.choices import DISTANCE_METRICS, PARTITION_METRICS
 from obliquetrees.runtime.deferred import internals
 from obliquetrees.tabular import estimate_record, table_text
 
@@ -21,10 +22,11 @@ _FILE_COUNTS = {"partition": 1, "comparison": 2, "compression": 1}
 _OPTIONS_BY_KIND = {
     "partition": {"features", "at", "class"},
     "comparison": {"features", "at", "class"},
-    "matrix": {"clusters"},
-    "embedding": {"clusters", "dimensions"},
+    "matrix": {"clusters", "metric"},
+    "embedding": {"clusters", "dimensions", "metric"},
     "compression": {"trees"},
 }
+_SCALE_OF_METRIC = {"disagreement": "class", **dict.fromkeys(PARTITION_METRICS, "partition")}
 _USUAL_TREES = 30
 
 
@@ -39,6 +41,11 @@ _USUAL_TREES = 30
 @click.option("--at", multiple=True, metavar="NAME=VALUE", help="Fix another feature. Repeatable.")
 @click.option("--class", metavar="LABEL", help="Show this class, or this position of a vector.")
 @click.option("--clusters", type=COUNT, help="Mark this many clusters in a matrix or embedding.")
+@click.option(
+    "--metric",
+    type=click.Choice(DISTANCE_METRICS),
+    help="Of a matrix or embedding. The default is distance.",
+)
 @click.option("--dimensions", type=click.IntRange(2, 3), help="Of an embedding. The default is 2.")
 @click.option("--trees", type=COUNT, help="The largest size on a compression curve.")
 @shared_options(output="The picture: .png, .svg or .pdf.", required=True)
@@ -52,8 +59,9 @@ def command(job: Job, files: tuple[Path, ...], kind: str | None, **given: Any) -
             raise click.UsageError(f"--{name} does not go with --kind {kind}")
     assert job.output is not None
     picture = Picture(job.output, kind, is_3d=given["dimensions"] == 3)
-    inputs = job.read(files)
-    scale = internals.common_outputs([model.outputs for model in inputs.models]).kind
+    scale = _SCALE_OF_METRIC.get(given["metric"])
+    inputs = job.read(files, same_outputs=scale is None)
+    scale = scale or internals.common_outputs([model.outputs for model in inputs.models]).kind
     record = {"kind": kind, "file": job.output, "scale": scale}
     rows = [("scale", internals.scale_text(scale, inputs.models))]
     if kind in ("partition", "comparison"):
@@ -91,7 +99,8 @@ def _draw_family(
         result = obt.compress(inputs.models[0], size, **options)
         obt.plot.compression(result, ax=ax)
         return estimate_record("curve", result.curve)
-    record: dict[str, Any] = {"names": names}
+    options = {**options, "metric": given["metric"] or "distance"}
+    record: dict[str, Any] = {"names": names, "metric": options["metric"]}
     clusters = given["clusters"] and obt.cluster(items, given["clusters"], **options)
     if clusters:
         record |= {"labels": clusters.labels, "medoids": clusters.medoids}

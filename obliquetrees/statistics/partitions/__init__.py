@@ -1,0 +1,1 @@
+"""Trees as partitions, whatever the values of their leaves."""
