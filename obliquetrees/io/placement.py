@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,10 +14,13 @@ from obliquetrees.geometry.domain import Domain
 from obliquetrees.io.data.matching import ADVICE
 from obliquetrees.io.data.source import DataFile, Selection
 from obliquetrees.io.data.tables import Wanted
-from obliquetrees.io.detection import as_model, category_features, read_file
+from obliquetrees.io.detection import as_model, read_file
 from obliquetrees.io.text import naming
 from obliquetrees.runtime.checks import brief
 from obliquetrees.trees.model import Model
+from obliquetrees.trees.shared_domain import category_features
+
+Reader = Callable[[Any], Model]  # it takes the function that gives a learner its columns
 
 
 class Placed(NamedTuple):
@@ -31,11 +35,20 @@ class _Matched(NamedTuple):
 
 
 def load_on_data(files: Sequence[Path], data: DataFile, allow_pickle: bool) -> Placed:
+    """The models in some files, as `on_data` places them."""
+    return on_data([(str(file), partial(_read, file, allow_pickle)) for file in files], data)
+
+
+def _read(file: Path, allow_pickle: bool, columns_for: Any) -> Model:
+    return as_model(read_file(file, columns_for, allow_pickle))
+
+
+def on_data(readers: Sequence[tuple[str, Reader]], data: DataFile) -> Placed:
     """The domain has each column that is a feature of any model, however the models spell it."""
     matched = []
-    for file in files:
-        with naming(file):
-            matched.append(_match(file, data, allow_pickle))
+    for name, read in readers:
+        with naming(name):
+            matched.append(_match(name, read, data))
     with naming(data.name):
         _check_orders([one.selection for one in matched], data)
         values = _column_values(matched)
@@ -45,13 +58,13 @@ def load_on_data(files: Sequence[Path], data: DataFile, allow_pickle: bool) -> P
         discrete = {places[one.selection.columns[f]] for one in matched for f in one.discrete}
         domain = Domain.from_data(points, discrete)
     models = []
-    for file, one in zip(files, matched, strict=True):
-        with naming(file):
+    for (name, _), one in zip(readers, matched, strict=True):
+        with naming(name):
             models.append(_moved(one.model, domain, [places[c] for c in one.selection.columns]))
     return Placed(models, points)
 
 
-def _match(file: Path, data: DataFile, allow_pickle: bool) -> _Matched:
+def _match(name: str, read: Reader, data: DataFile) -> _Matched:
     asked: list[Selection] = []
 
     def columns_for(
@@ -60,14 +73,14 @@ def _match(file: Path, data: DataFile, allow_pickle: bool) -> _Matched:
         asked.append(data.select(Wanted(names, count, levels or {}), is_learner=True))
         return dict(zip(names or range(count), asked[-1].values, strict=True))
 
-    model = as_model(read_file(file, columns_for, allow_pickle))
+    model = read(columns_for)
     own = model.domain
     if asked:
         return _Matched(model, asked[-1], set(own.levels))
     texts = {feature: levels for feature, levels in own.levels.items() if own.is_text(feature)}
     selection = data.select(Wanted(own.names, own.n_features, texts), is_learner=False)
     if selection.is_by_position:
-        _warn_of_strays(own, selection, f"{data.name} for {file}")
+        _warn_of_strays(own, selection, f"{data.name} for {name}")
     discrete = category_features(model)
     for feature in own.levels.keys() - texts.keys():
         values = selection.values[feature].astype(float)

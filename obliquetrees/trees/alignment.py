@@ -20,6 +20,7 @@ from obliquetrees.trees.outputs import (
     rewritten,
 )
 from obliquetrees.trees.relocation import first_difference
+from obliquetrees.trees.shared_domain import way_to_one_domain
 from obliquetrees.trees.terms import Terms
 
 AnyModel = TypeVar("AnyModel", bound=Model)
@@ -50,10 +51,13 @@ def model_list(models: Any, name: str) -> list[Any]:
 
 def on_one_domain(models: Sequence[AnyModel]) -> list[AnyModel]:
     """The models on the first domain that has names. They must be equal as sets."""
-    domain = next((model.domain for model in models if model.domain.names), models[0].domain)
-    for other in dict.fromkeys(model.domain for model in models):
+    first = next((model for model in models if model.domain.names), models[0])
+    domain = first.domain
+    for other, model in {model.domain: model for model in models}.items():
         if other != domain and (difference := first_difference(domain, other)):
-            raise DomainError(f"the domains differ: {difference}. Move one model with with_domain")
+            raise DomainError(
+                f"the domains differ: {difference}. {way_to_one_domain(first, model)}"
+            )
     return [model.with_domain(domain) for model in models]
 
 

@@ -7,10 +7,12 @@ from typing import Any
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.io.learners import registry
 from obliquetrees.io.learners.common.translation import on_domain
+from obliquetrees.io.learners.opaque import offering_opaque, opaque_tree
+from obliquetrees.runtime.checks import instance_of
 from obliquetrees.trees.model import Model
 
 
-def from_model(model: Any, domain: Any) -> Any:
+def from_model(model: Any, domain: Any, *, opaque: bool = False) -> Any:
     """The `Tree` or `Forest` that is the same function as a trained model.
 
     Parameters
@@ -19,11 +21,15 @@ def from_model(model: Any, domain: Any) -> Any:
     domain : Domain, array_like or data frame
         Columns are matched by name if both sides have names, and otherwise by position. Columns of
         the data that the model never saw are left out.
+    opaque : bool
+        Take any object with `predict_proba` or `predict`, such as a neural network, as a tree of
+        one leaf that calls it. Its statistics are sampled, and it cannot be saved.
 
     Returns
     -------
-    Tree or Forest
-        A classifier gives probabilities, and a boosted one its raw score.
+    Tree, Forest or LinkedModel
+        A classifier gives probabilities, and a boosted one its raw score. An average of boosted
+        models, such as a soft vote, is a `LinkedModel`.
 
     Raises
     ------
@@ -41,6 +47,10 @@ def from_model(model: Any, domain: Any) -> Any:
     array([[1., 0.],
            [0., 1.]])
     """
+    instance_of(opaque, "opaque", bool)
     if isinstance(model, Model):
         return model.with_domain(domain if isinstance(domain, Domain) else Domain.from_data(domain))
-    return on_domain(registry.read(model), domain)
+    if opaque:
+        return opaque_tree(model, domain)
+    with offering_opaque():
+        return on_domain(registry.read(model), domain)

@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -23,7 +23,8 @@ from obliquetrees.errors import (
 from obliquetrees.io import text
 from obliquetrees.io.learners.common.translation import on_domain
 from obliquetrees.io.learners.conversion import from_model
-from obliquetrees.io.learners.registry import LEARNERS
+from obliquetrees.io.learners.opaque import offering_opaque
+from obliquetrees.io.learners.registry import LEARNERS, Learner
 from obliquetrees.runtime.deferred import joblib
 from obliquetrees.trees.model import Model
 
@@ -36,21 +37,38 @@ def load_model_file(path: text.PathLike, domain: Any, allow_pickle: bool = False
     `domain` may also be a function of the model's input names (or None), their count, and the
     text levels that it knows for each position.
     """
-    file, head = text.checked_path(path), b""
-    with text.naming(file):
-        if not file.is_dir():
-            with text.opened(file) as stream:
-                head = stream.read(text.HEAD_BYTES)
-        if _is_pickle(head):
-            return _load_pickle(file, domain, allow_pickle)
-        for learner in LEARNERS.values():
-            if learner.has_files and (module := learner.load()).recognises(file, head):
-                with _blaming_the_file(learner.title):
-                    fitted = module.read_file(file)
-                    return on_domain(fitted, domain)
-        if head and file.suffix.lower() in _PICKLE_SUFFIXES:  # the oldest protocols have no mark
-            return _load_pickle(file, domain, allow_pickle)
-    return None
+    file = text.checked_path(path)
+    with text.naming(file), offering_opaque():
+        if (kind := _kind_of(file)) is None:
+            return None
+        if isinstance(kind, Learner):
+            with _blaming_the_file(kind.title):
+                return on_domain(kind.load().read_file(file), domain)
+        model = _unpickled(file, allow_pickle)
+        if isinstance(model, Model) and (domain is None or callable(domain)):
+            return model
+        return from_model(model, domain)
+
+
+def open_model_file(file: Path, allow_pickle: bool) -> Any:
+    """The learner's own object, from a file that `load_model_file` has read and refused."""
+    if isinstance(kind := _kind_of(file), Learner):
+        return kind.load().open_file(file)
+    return _unpickled(file, allow_pickle)
+
+
+def _kind_of(file: Path) -> Learner | Literal["pickle"] | None:
+    head = b""
+    if not file.is_dir():
+        with text.opened(file) as stream:
+            head = stream.read(text.HEAD_BYTES)
+    if _is_pickle(head):
+        return "pickle"
+    for learner in LEARNERS.values():
+        if learner.has_files and learner.load().recognises(file, head):
+            return learner
+    is_named_so = file.suffix.lower() in _PICKLE_SUFFIXES  # the oldest protocols have no mark
+    return "pickle" if head and is_named_so else None
 
 
 @contextmanager
@@ -79,18 +97,15 @@ def _is_pickle(head: bytes) -> bool:
     return any(re.match(rb"\x80[\x02-\x05]", start) for start in starts)
 
 
-def _load_pickle(file: Path, domain: Any, allow_pickle: bool) -> Model:
+def _unpickled(file: Path, allow_pickle: bool) -> Any:
     if not allow_pickle:
         raise FormatError(
             "a pickle or joblib file runs code as it loads. If you trust it, pass "
             "allow_pickle=True, or --allow-pickle on the command line"
         )
     try:
-        model = joblib.load(file)
+        return joblib.load(file)
     except ImportError as error:
         raise MissingExtraError(f"the pickle needs a library that is missing: {error}") from None
     except Exception as error:  # unpickling can raise anything
         raise FormatError(f"the pickle is damaged or of another version: {error!r}") from None
-    if isinstance(model, Model) and (domain is None or callable(domain)):
-        return model
-    return from_model(model, domain)

@@ -149,8 +149,9 @@ def _around(threshold):
 
 
 def assert_refused(model, X, words):
-    with pytest.raises(obt.UnsupportedModelError, match=words):
+    with pytest.raises(obt.UnsupportedModelError, match=words) as refusal:
         obt.from_model(model, X)
+    assert str(refusal.value).count("opaque=True") == 1
 
 
 def in_container(frame, library):

@@ -122,7 +122,8 @@ class Inputs:
         except (TypeError, ValueError) as error:
             raise DomainError(
                 f"the model cannot take the levels {self.domain.describe(feature)} of feature "
-                f"{name!r}: {error}. Import it on rows that have only the levels that it knows"
+                f"{name!r}: {error}. Import it on rows that have only the levels that it knows, "
+                "and whose type declares no others"
             ) from None
         if kind is object and column.words and not set(levels) & set(column.words):
             warn(

@@ -1,0 +1,230 @@
+"""Anything that predicts, as a tree of one function leaf."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from obliquetrees.errors import DomainError, InputError, UnsupportedModelError, warn
+from obliquetrees.geometry.columns import as_level, as_numbers, read_table
+from obliquetrees.geometry.domain import Domain
+from obliquetrees.io.learners.common.containers import Container
+from obliquetrees.io.learners.common.fitted import Fitted, are_numbered, probabilities, scores
+from obliquetrees.io.learners.common.matching import Match
+from obliquetrees.io.learners.sklearn.cutoffs import with_own_cutoff
+from obliquetrees.runtime.checks import brief
+from obliquetrees.trees.builder import TreeBuilder
+from obliquetrees.trees.outputs import Outputs, class_indices
+from obliquetrees.trees.tree import Tree, assemble
+
+OPAQUE_ADVICE = (
+    ". Any fitted model can be compared by its predictions: from_model(model, X, opaque=True)"
+)
+_METHODS = ("predict_proba", "inplace_predict", "predict")  # the second is XGBoost's Booster's
+_NAMES = (
+    "feature_names_in_",
+    "feature_names_",
+    "feature_names",
+    "feature_name",
+    "input_feature_names",
+)
+_SAMPLE_ROWS = 256  # that tell what a model gives
+_PROBE_ROWS = 16  # for each feature that may be a category
+
+
+@contextmanager
+def offering_opaque() -> Iterator[None]:
+    """End each refusal of a model with the way that is left."""
+    try:
+        yield
+    except UnsupportedModelError as error:
+        raise UnsupportedModelError(
+            str(error).removesuffix(OPAQUE_ADVICE) + OPAQUE_ADVICE
+        ) from None
+
+
+def opaque_tree(model: Any, given: Any) -> Tree:
+    """`given` is data, a `Domain`, or a function that `Match` asks for data."""
+    if isinstance(model, type) or not any(hasattr(model, method) for method in _METHODS):
+        raise InputError(
+            f"an opaque model is a fitted object with predict_proba or predict, not {brief(model)}"
+        )
+    match = Match(_signature(model, given), given)
+    match.settle([0] if max(match.places) < 0 else (), ())  # which names a feature that is lacking
+    function, domain = Predictor(model, match.container()), match.domain
+    points = match.points() if match.n_rows else np.array([domain.lower, domain.upper])
+    outputs = function.settle_outputs(points)
+    if match.n_rows and (found := _hidden_categories(function, domain, points)):
+        match.settle((), [match.features.index(feature) for feature in found])
+        domain = match.domain
+    builder = TreeBuilder(domain)
+    builder.add_leaf(function)
+    builder.value_shape = outputs.shape
+    return assemble(domain, *builder.arrays(), outputs)
+
+
+def _signature(model: Any, given: Any) -> Fitted:
+    """A model of no trees with the same inputs, as far as the model tells them."""
+    names = _first_told(model, *_NAMES)
+    names = [str(name) for name in names] if np.ndim(names) == 1 and len(names) else None
+    count = len(names) if names else _first_told(model, "n_features_in_", "num_features")
+    if not count:
+        if callable(given) or given is None:
+            raise DomainError("the model does not tell its features: pass an array or a data frame")
+        if isinstance(given, Domain):
+            count, names = given.n_features, given.names and list(given.names)
+        else:
+            count = len(read_table(given).columns)
+    generated = any(are_numbered(names, prefix) for prefix in ("f", "Column_"))
+    return Fitted([], scores(1), int(count), names, has_generated_names=generated)
+
+
+def _first_told(model: Any, *attributes: str) -> Any:
+    for attribute in attributes:
+        if (value := getattr(model, attribute, None)) is not None:
+            return value() if callable(value) else value
+    return None
+
+
+def _spread(points: np.ndarray, count: int) -> np.ndarray:
+    return points[:: -(-len(points) // count)]
+
+
+def _hidden_categories(function: Predictor, domain: Domain, points: np.ndarray) -> list[int]:
+    """The features of whole numbers that the model takes as categories.
+
+    Between its levels, such a feature is refused, or is one unknown level on either side.
+    """
+    found, rows = [], _spread(points, _PROBE_ROWS)
+    for feature in range(domain.n_features):
+        values = points[:, feature]
+        if feature in domain.levels or (values % 1 > 0).any():
+            continue
+        probes = np.tile(rows, (3, 1, 1))
+        inner = np.unique(values[~np.isnan(values)])[1:-1]
+        probes[:, :, feature] = np.resize(_spread(inner, len(rows)), len(rows))
+        probes[:, :, feature] += [[0], [-0.25], [0.25]]
+        try:
+            at, below, above = np.split(function(np.vstack(probes)), 3)
+        except InputError:
+            found.append(feature)
+        else:
+            found += [feature] * (np.array_equal(below, above) and not np.allclose(at, below))
+    return found
+
+
+class Predictor:
+    """The model's probabilities, or else its values, or its labels as one-hot vectors."""
+
+    def __init__(self, model: Any, container: Container) -> None:
+        container.drop_absent()  # a made-up column could change the answer without an error
+        self.model, self.container, self.__name__ = model, container, type(model).__name__
+        self.method = next(method for method in _METHODS if hasattr(model, method))
+        self.labels: list[list[Any]] = []  # those of each target, if the method gives labels
+        self.adds_complements = False  # whether it gives only the chance of each "yes"
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        answer = self._answer(self.method, points)
+        if self.labels:
+            return np.hstack(
+                [self._one_hot(*pair) for pair in zip(answer.T, self.labels, strict=True)]
+            )
+        if self.adds_complements:
+            return np.stack([1 - answer.astype(float), answer], axis=2).reshape(len(answer), -1)
+        return answer
+
+    def _answer(self, method: str, points: np.ndarray) -> np.ndarray:
+        """What a method of the model returns, with one row for each point."""
+        rows = self.container(points)
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "X (has|does not have valid) feature names")
+                result = getattr(self.model, method)(rows)
+        except MemoryError:
+            raise
+        except Exception as error:  # the model can raise anything
+            raise InputError(
+                f"{self.__name__}.{method} fails on rows of the columns "
+                f"{brief(list(self.container.labels or range(len(self.container.inputs))))}, with "
+                f"{type(error).__name__}: {error}. Import it on rows that it can predict"
+            ) from error
+        is_by_target = isinstance(result, list) and np.ndim(result[:1]) == 3
+        array = np.hstack(result) if is_by_target else np.asarray(result)
+        if array.ndim not in (1, 2) or len(array) != len(points):
+            raise InputError(
+                f"{self.__name__}.{method} must give one value or one row for each of "
+                f"{len(points)} rows, not the shape {array.shape}"
+            )
+        return array.reshape(len(points), -1)
+
+    def _one_hot(self, predicted: np.ndarray, labels: list[Any]) -> np.ndarray:
+        chosen = predicted.astype(object)[:, None] == np.array(labels, dtype=object)
+        if not (is_known := chosen.any(axis=1)).all():
+            raise InputError(
+                f"{self.__name__} predicts {brief(predicted[is_known.argmin()])}, which is not "
+                f"among its classes {brief(labels)}. List them all in its classes_ attribute"
+            )
+        return chosen
+
+    def settle_outputs(self, points: np.ndarray) -> Outputs:
+        """Find out from its answers at some points what the model gives."""
+        sample = _spread(points, _SAMPLE_ROWS)
+        try:
+            answer = self._answer(self.method, sample)
+        except InputError:  # CatBoost takes no float as a category
+            self.container.prefer_integers()
+            answer = self._answer(self.method, sample)
+        width, targets = answer.shape[1], _declared_classes(self.model)
+        if self.method == "predict_proba":
+            return self._settle_probabilities(sample, width, targets)
+        if not targets and as_numbers(answer.ravel()) is not None:
+            return scores(width)
+        if len(targets) != width:
+            targets = [np.unique(column).tolist() for column in self._answer(self.method, points).T]
+        self.labels = targets
+        return _of_classes(targets)
+
+    def _settle_probabilities(
+        self, sample: np.ndarray, width: int, targets: list[list[Any]]
+    ) -> Outputs:
+        predicted = (
+            self._answer("predict", sample) if targets and hasattr(self.model, "predict") else None
+        )
+        if len(targets) == 1 and predicted is not None and predicted.shape[1] == width > 1:
+            targets = [[0, 1]] * width  # its classes are yes-or-no targets
+        outputs = _of_classes(targets or [list(range(max(width, 2)))])
+        self.adds_complements = outputs.width == 2 * width
+        if outputs.width != width and not self.adds_complements:
+            raise InputError(
+                f"{self.__name__}.predict_proba gives {width} columns for the classes "
+                f"{brief(targets)}. Its classes_ must have one label for each column"
+            )
+        if predicted is None or len(targets) > 1:
+            return outputs
+        outputs = with_own_cutoff(self.model, outputs)
+        ours = np.array(targets[0], dtype=object)[class_indices(outputs, self(sample))]
+        if count := (ours != predicted).sum():
+            warn(
+                f"{self.__name__}.predict does not give the most probable class in {count} of "
+                f"{len(sample)} rows. predict_class and disagreement follow its probabilities"
+            )
+        return outputs
+
+
+def _declared_classes(model: Any) -> list[list[Any]]:
+    """The labels of each target."""
+    classes = getattr(model, "classes_", None)
+    if classes is None or not len(classes):
+        return []
+    targets = classes if np.ndim(classes[0]) else [classes]
+    return [[as_level(label) for label in np.asarray(labels).tolist()] for labels in targets]
+
+
+def _of_classes(targets: list[list[Any]]) -> Outputs:
+    if len(targets) == 1:
+        return probabilities(targets[0])
+    return probabilities((target, label) for target, own in enumerate(targets) for label in own)
