@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 from obliquetrees.errors import warn
 from obliquetrees.io import text
@@ -25,12 +26,13 @@ from obliquetrees.io.learners.common.fitted import (
     constant_part,
     known_class,
     refusal,
-    scores,
     sides,
     with_categories,
 )
 from obliquetrees.io.learners.common.isolation import in_own_process
-from obliquetrees.io.learners.common.rounding import float32_at_most
+from obliquetrees.io.learners.common.novelty import unknown_keys, warn_of_novelty
+from obliquetrees.io.learners.common.objectives import linked_scores
+from obliquetrees.io.learners.common.rounding import finite, float32_at_most
 from obliquetrees.runtime.checks import brief
 from obliquetrees.runtime.deferred import require
 from obliquetrees.trees.arrays import NO_RULE, LeafArrays, axis_aligned_nodes
@@ -41,8 +43,23 @@ _MARK = re.compile(
     r'\s*\{.*"(ctr_data|features_info|oblivious_trees|scale_and_bias|float_feature_index)"\s*:',
     re.DOTALL,
 )
+_TESTED = "1.2.10"
+_CLASSES = ("CatBoost", "CatBoostClassifier", "CatBoostRegressor", "CatBoostRanker")
 _CLASSIFYING = ("Logloss", "CrossEntropy", "Focal", "MultiClass", "MultiClassOneVsAll")
-_LINKED = ("Poisson", "Tweedie", "RMSEWithUncertainty", "MultiLogloss", "MultiCrossEntropy")
+_LINKS = {  # with the prediction_type that applies each
+    "Poisson": ("exp", "Exponent"),
+    "Tweedie": ("exp", "Exponent"),
+    "RMSEWithUncertainty": ("mean_and_variance", "RMSEWithUncertainty"),
+    "MultiLogloss": ("logistic", "Probability"),
+    "MultiCrossEntropy": ("logistic", "Probability"),
+}
+_UNLINKED = (
+    "Combination Cox Expectile GroupQuantile Huber LambdaMart LogCosh LogLinQuantile Lq MAE MAPE "
+    "MultiQuantile MultiRMSE MultiRMSEWithMissingValues PairLogit PairLogitPairwise Quantile "
+    "QueryCrossEntropy QueryRMSE QuerySoftMax RMSE RMSPE StochasticFilter StochasticRank "
+    "SurvivalAft YetiRank YetiRankPairwise PythonUserDefinedPerObject PythonUserDefinedMultiTarget "
+    "UserPerObjMetric UserQuerywiseMetric"
+)
 
 
 class _Split(NamedTuple):
@@ -53,16 +70,30 @@ class _Split(NamedTuple):
 
 
 def read(model: Any) -> Fitted:
-    if not known_class(
-        model, [f"CatBoost{end}" for end in ("", "Classifier", "Regressor", "Ranker")]
-    ):
+    return _read_document(_document_of(model))
+
+
+def response(model: Any, rows: Any) -> np.ndarray | None:
+    """The plain `CatBoost` class predicts raw scores, unless it is told their type."""
+    if known_class(model, _CLASSES) != "CatBoost":
+        return None
+    kind = "Probability" if len(model.classes_) else "RawFormulaVal"
+    return model.predict(rows, prediction_type=_LINKS.get(_stored_loss(model), (None, kind))[1])
+
+
+def _stored_loss(model: Any) -> str:
+    return _loss({"params": json.loads(model.get_metadata().get("params", "{}"))})
+
+
+def _document_of(model: Any) -> dict[str, Any]:
+    if not known_class(model, _CLASSES):
         raise refusal(model, "it is not one of CatBoost's own models")
     if not model.is_fitted():
         raise refusal(model, "it is not fitted. Call its fit method first")
     for position in (*model.get_text_feature_indices(), *model.get_embedding_feature_indices()):
         name = model.feature_names_[position]
         raise refusal(model, f"feature {name!r} is a text or an embedding feature")
-    return _read_document(_exported(model))
+    return _exported(model)
 
 
 def _exported(model: Any, pool: Any = None) -> dict[str, Any]:
@@ -77,16 +108,63 @@ def recognises(path: Path, head: bytes) -> bool:
 
 
 def read_file(path: Path) -> Fitted:
-    with text.opened(path) as file:
-        is_binary = file.read(4) == b"CBM1"
-    if is_binary:
+    if _is_binary(path):
         return in_own_process(_read_binary, path)
-    return _read_document(json.loads(text.read_text(path)))
+    return _read_stored(json.loads(text.read_text(path)))
+
+
+def open_file(path: Path) -> Any:
+    """The library's own model."""
+    library = require("catboost", "catboost", "A binary or opaque CatBoost file")
+    source = str(path), "cbm" if _is_binary(path) else "json"
+    model = library.CatBoost().load_model(*source)
+    if len(model.classes_):
+        return library.CatBoostClassifier().load_model(*source)
+    has_link = _stored_loss(model) in _LINKS
+    return library.CatBoostRegressor().load_model(*source) if has_link else model
+
+
+def _is_binary(path: Path) -> bool:
+    with text.opened(path) as file:
+        return file.read(4) == b"CBM1"
 
 
 def _read_binary(path: Path) -> Fitted:
-    library = require("catboost", "catboost", "A binary CatBoost file")
-    return read(library.CatBoost().load_model(str(path)))
+    return _read_stored(_document_of(open_file(path)))
+
+
+def _read_stored(document: dict[str, Any]) -> Fitted:
+    fitted, about = _read_document(document), document.get("model_info", {})
+    tag = re.search(r"(?:tags/v|release )(\d+(?:\.\d+)+)", about.get("catboost_version_info", ""))
+    warn_of_novelty("CatBoost", tag[1] if tag else "", _TESTED, _unknown_parts(document))
+    return fitted
+
+
+def _unknown_parts(document: dict[str, Any]) -> set[str]:
+    about = document["features_info"]
+    numeric = about.get("float_features", [])
+    nodes = [*(document.get("oblivious_trees") or ()), *(document.get("trees") or ())]
+    for node in nodes:  # grows as it goes
+        nodes += [node[side] for side in ("left", "right") if side in node]
+    splits = (one for node in nodes for one in node.get("splits") or [node.get("split", {})])
+    losses = {_loss(document.get("model_info", {}))} - {"", *_CLASSIFYING, *_LINKS}
+    return set().union(
+        unknown_keys([losses], _UNLINKED),
+        unknown_keys([{one["nan_value_treatment"] for one in numeric}], "AsFalse AsIs AsTrue"),
+        unknown_keys(
+            [document], "ctr_data features_info model_info oblivious_trees scale_and_bias trees"
+        ),
+        unknown_keys([about], "cat_features_hash categorical_features ctrs float_features"),
+        unknown_keys(
+            numeric + about.get("categorical_features", []),
+            "borders feature_id feature_index flat_feature_index has_nans nan_value_treatment "
+            "values",
+        ),
+        unknown_keys(nodes, "leaf_values leaf_weights left right split splits value weight"),
+        unknown_keys(
+            splits, "border cat_feature_index float_feature_index split_index split_type value"
+        ),
+    )
 
 
 def _read_document(document: dict[str, Any]) -> Fitted:
@@ -114,16 +192,29 @@ def _read_document(document: dict[str, Any]) -> Fitted:
     return fitted.after(partial(_hashed, categorical, hashes))
 
 
+def _loss(about: dict[str, Any]) -> str:
+    return about.get("params", {}).get("loss_function", {}).get("type", "")
+
+
 def _outputs(about: dict[str, Any], width: int) -> Outputs:
-    loss = about.get("params", {}).get("loss_function", {}).get("type")
-    labels = about.get("class_params") or about.get("multiclass_params") or {}
-    if loss in _LINKED or (loss not in _CLASSIFYING and not labels):
-        return scores(width, "raw" if loss in _LINKED else "value")
+    loss, labels = _loss(about), about.get("class_params") or about.get("multiclass_params") or {}
+    if loss in _LINKS or (loss not in _CLASSIFYING and not labels):
+        return linked_scores(width, _LINKS.get(loss, (None,))[0])
+    loss = loss or json.loads(about.get("loss_function", "{}")).get("type")  # from sum_models
+    if not labels:  # old versions kept two classes only among the options
+        labels = about["params"].get("data_processing_options", {})
     names, numbers = labels.get("class_names"), labels.get("class_to_label") or range(max(width, 2))
     classes = [names[int(number)] if names else int(number) for number in numbers]
     if labels.get("class_label_type") == "Boolean":
         classes = [str(label).lower() == "true" for label in classes]
-    return scores(width, classes=classes)
+    elif "class_label_type" not in labels and all(str(label).isdecimal() for label in classes):
+        classes = [int(label) for label in classes]  # old versions kept every label as text
+    link = "logistic" if width == 1 or loss == "MultiClassOneVsAll" else "softmax"
+    outputs = linked_scores(width, link, classes)
+    threshold = float(about.get("binclass_probability_threshold", 0.5))
+    if width > 1 or threshold == 0.5:
+        return outputs
+    return outputs._replace(cutoff=float(finite(scipy.special.logit(threshold))))
 
 
 def _split(split: dict[str, Any], about: dict[str, Any]) -> _Split:

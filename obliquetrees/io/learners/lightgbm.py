@@ -10,11 +10,11 @@ import json
 import re
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from obliquetrees.errors import DomainError
+from obliquetrees.errors import DomainError, warn
 from obliquetrees.io import text
 from obliquetrees.io.learners.common.columns import Column, Columns, looked_up, recoded
 from obliquetrees.io.learners.common.fitted import (
@@ -25,72 +25,175 @@ from obliquetrees.io.learners.common.fitted import (
     in_turns,
     known_class,
     refusal,
-    scores,
     set_bits,
     sides,
     with_categories,
 )
+from obliquetrees.io.learners.common.novelty import unknown_keys, warn_of_novelty
+from obliquetrees.io.learners.common.objectives import as_classifier, linked_scores
+from obliquetrees.io.learners.common.ranges import Range
 from obliquetrees.io.learners.common.rounding import finite
 from obliquetrees.runtime.checks import zeros_within_limit
+from obliquetrees.runtime.deferred import require
 from obliquetrees.trees.arrays import ZERO_BAND, ZERO_IS_MISSING, LeafArrays, axis_aligned_nodes
 from obliquetrees.trees.outputs import Outputs
 
-_LINKED = {"poisson", "gamma", "tweedie", "cross_entropy", "cross_entropy_lambda", "sqrt"}
+_TESTED = "v4"  # the version of the format
+_LINKS = {
+    **dict.fromkeys(["binary", "multiclassova", "cross_entropy", "xentropy"], "logistic"),
+    **dict.fromkeys(["cross_entropy_lambda", "xentlambda"], "softplus"),
+    **dict.fromkeys(["poisson", "gamma", "tweedie"], "exp"),
+    **dict.fromkeys(["regression", "regression_l1", "huber", "fair", "quantile", "mape"]),
+    **dict.fromkeys(["lambdarank", "rank_xendcg", "custom"]),
+    "multiclass": "softmax",
+}
+_DOUBTED_LINK = (
+    "some old versions of LightGBM apply no link to such a model, and the file does not tell its "
+    'version. If its leaves already hold predictions, drop the link: model.with_output("value")'
+)
 _NAN_IS_ZERO, _ZERO_IS_MISSING = 0, 1
+
+
+class _Document(NamedTuple):
+    head: dict[str, str]
+    trees: list[dict[str, str]]
+    tail: str
+
+    @property
+    def objective(self) -> tuple[str, dict[str, str]]:
+        """Its name and its options."""
+        name, *options = self.head.get("objective", "").split() or ["custom"]
+        return name, dict(option.partition(":")[::2] for option in options)
 
 
 def read(model: Any) -> Fitted:
     if known_class(model, ("Booster",)):
-        return _read_text(model.model_to_string())
+        return _read_document(_parsed(model.model_to_string()))
     if not known_class(model, ("LGBMModel", "LGBMClassifier")):
         raise refusal(model, "it is not one of LightGBM's own models")
     if not model.__sklearn_is_fitted__():
         raise refusal(model, "it is not fitted. Call its fit method first")
-    fitted = _read_text(model.booster_.model_to_string())
+    document = _parsed(model.booster_.model_to_string())
+    stops = document.objective[0].startswith(("binary", "multiclass", "lambdarank", "rank_"))
+    if stops and str(model.get_params().get("pred_early_stop")).lower() == "true":
+        raise refusal(
+            model,
+            "with pred_early_stop it skips trees for some rows. Turn that off with "
+            "set_params(pred_early_stop=False)",
+        )
+    fitted = _read_document(document)
     if not hasattr(model, "classes_"):
         return fitted
-    return fitted._replace(outputs=scores(fitted.outputs.width, classes=model.classes_))
+    if callable(model.objective_):  # its predict_proba gives the raw scores
+        return fitted._replace(outputs=linked_scores(fitted.outputs.width, None, model.classes_))
+    return fitted._replace(outputs=as_classifier(fitted.outputs, model.classes_))
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    return bool(re.match(r"\s*tree\s+version=", text.decode(head, errors="replace")))
+    return bool(re.match(r"\s*tree\s+(version|num_class)=", text.decode(head, errors="replace")))
 
 
 def read_file(path: Path) -> Fitted:
-    return _read_text(text.read_text(path))
+    document = _parsed(text.read_text(path))
+    fitted = _read_document(document)
+    version = document.head.get("version", "")
+    warn_of_novelty("LightGBM", version, _TESTED, _unknown_parts(document))
+    return fitted
 
 
-def _read_text(content: str) -> Fitted:
-    body, ending, tail = content.partition("\nend of trees")
-    listed = re.search(r"^pandas_categorical:(.*)", tail, re.MULTILINE)
-    if not ending or ("\nparameters:" in tail and "\nend of parameters" not in tail):
+def open_file(path: Path) -> Any:
+    """The library's own model."""
+    library = require("lightgbm", "lightgbm", "An opaque LightGBM file")
+    return library.Booster(model_str=text.read_text(path))
+
+
+def _parsed(content: str) -> _Document:
+    """Before LightGBM 2.2 the importances follow the trees at once."""
+    body, *rest = re.split(r"\n(?:end of trees|feature importances:)", content, maxsplit=1)
+    if not rest or ("\nparameters:" in rest[0] and "\nend of parameters" not in rest[0]):
         raise ValueError("it is cut short")
     head, *trees = map(_fields, body.split("\nTree="))
     if "tree_sizes" in head and len(head["tree_sizes"].split()) != len(trees):
         raise ValueError(f"it holds {len(trees)} trees, which its tree_sizes does not list")
-    count, names = int(head["max_feature_idx"]) + 1, head["feature_names"].split(" ")
-    outputs = _outputs(head.get("objective", "").split(), int(head["num_tree_per_iteration"]))
-    parts = in_turns([_part(tree, count) for tree in trees], outputs.width)
-    parts = parts or [constant_part(outputs.width)]
-    weights = np.full(len(parts), outputs.width / len(parts) if "average_output" in head else 1.0)
-    generated = are_numbered(names, "Column_")
-    ranges = enumerate(head["feature_infos"].split())
-    categorical = {column for column, seen in ranges if seen != "none" and seen[0] != "["}
-    if asked := re.search(r"^\[categorical_feature: ([\d,]+)\]", tail, re.MULTILINE):
-        categorical |= set(map(int, asked[1].split(",")))
-    step = partial(_prepared, categorical, (listed and json.loads(listed[1])) or [])
-    return Fitted(parts, outputs, count, names, weights, 0.0, generated).after(step)
+    return _Document(head, trees, rest[0])
 
 
 def _fields(block: str) -> dict[str, str]:
-    pairs = (line.partition("=") for line in block.split("\n"))
+    """The first line is a title, or the number of a tree."""
+    pairs = (line.partition("=") for line in block.strip().split("\n")[1:] if line.strip())
     return {key.strip(): value.strip(" \t") for key, _, value in pairs}
 
 
-def _outputs(objective: list[str], width: int) -> Outputs:
-    if width > 1 or objective[:1] == ["binary"]:
-        return scores(width, classes=range(max(width, 2)))
-    return scores(1, "raw" if _LINKED & set(objective) else "value")
+def _read_document(document: _Document) -> Fitted:
+    head, trees, tail = document
+    count, names = int(head["max_feature_idx"]) + 1, head["feature_names"].split(" ")
+    parts = [_part(tree, count) for tree in trees]
+    outputs = _outputs(document, parts)
+    parts = in_turns(parts, outputs.width) or [constant_part(outputs.width)]
+    weights = np.full(len(parts), outputs.width / len(parts) if "average_output" in head else 1.0)
+    seen = head["feature_infos"].split()
+    categorical = {column for column, one in enumerate(seen) if one != "none" and one[0] != "["}
+    if asked := re.search(r"^\[categorical_feature: ([\d,]+)\]", tail, re.MULTILINE):
+        categorical |= set(map(int, asked[1].split(",")))
+    line = re.search(r"^pandas_categorical:(.*)", tail, re.MULTILINE)
+    listed = (line and json.loads(line[1])) or []
+    fitted = Fitted(parts, outputs, count, names, weights, 0.0, are_numbered(names, "Column_"))
+    fitted = fitted.after(partial(_prepared, categorical, listed))
+    return fitted._replace(ranges=_ranges(seen, sorted(categorical), listed))
+
+
+def _outputs(document: _Document, parts: list[Part]) -> Outputs:
+    (name, options), head = document.objective, document.head
+    width = int(head["num_tree_per_iteration"])
+    link = "signed_square" if "sqrt" in options else _LINKS.get(name)
+    classes = range(max(width, 2)) if width > 1 or name == "binary" else None
+    is_old_forest = "average_output" in head and head.get("version", "v2") == "v2"
+    # Before 2.2.3 the leaves of a forest held predictions, and at first Poisson had no link.
+    if link and is_old_forest and all(part.leaves.values.min() >= 0 for part in parts):
+        if classes:  # scores would take both signs
+            cutoff = None if width > 1 else 0.5
+            return linked_scores(width, "identity", classes)._replace(cutoff=cutoff)
+        warn(_DOUBTED_LINK)
+    elif link == "exp" and "version" not in head:
+        warn(_DOUBTED_LINK)
+    return linked_scores(width, link, classes, float(options.get("sigmoid", 1)))
+
+
+def _ranges(seen: list[str], categorical: list[int], listed: list[list[Any]]) -> dict[int, Range]:
+    """A feature that could not be split has no range, and counts as the constant 0."""
+    if listed and len(listed) != len(categorical):  # an ordered category passes for a number
+        return {}
+    ranges = {}
+    for position, words in enumerate(seen):
+        numbers = [] if words == "none" else [float(one) for one in words.strip("[]").split(":")]
+        if position in categorical:
+            ranges[position] = Range.of_levels([int(code) for code in numbers if code >= 0])
+        else:
+            ranges[position] = Range(min(numbers, default=0.0), max(numbers, default=0.0))
+    return ranges | dict(zip(categorical, map(Range.of_levels, listed), strict=False))
+
+
+def _unknown_parts(document: _Document) -> set[str]:
+    name, options = document.objective
+    rules = {int(rule) for tree in document.trees for rule in tree["decision_type"].split()}
+    return set().union(
+        {name} - _LINKS.keys(),
+        {f"decision_type {rule}" for rule in rules if not 0 <= rule < 12},
+        unknown_keys([options], "num_class sigmoid sqrt"),
+        unknown_keys(
+            [document.head],
+            "average_output boost_from_average feature_infos feature_names label_index "
+            "max_feature_idx monotone_constraints num_class num_tree_per_iteration objective "
+            "tree_sizes version",
+        ),
+        unknown_keys(
+            document.trees,
+            "cat_boundaries cat_threshold decision_type internal_count internal_value "
+            "internal_weight is_linear leaf_coeff leaf_const leaf_count leaf_features leaf_parent "
+            "leaf_value leaf_weight left_child num_cat num_features num_leaves right_child "
+            "shrinkage split_feature split_gain threshold",
+        ),
+    )
 
 
 def _numbers(tree: dict[str, str], key: str, kind: type = float) -> np.ndarray:

@@ -1,13 +1,14 @@
 """Which module reads which library's models.
 
 A module has `read(model) -> Fitted`. One that reads files also has `recognises(path, head)`, where
-`head` is the start of the file, and `read_file(path) -> Fitted`. None imports its library until
-it is called.
+`head` is the start of the file, `read_file(path) -> Fitted`, and `open_file(path)`, which gives the
+library's own model. One whose models do not predict as scikit-learn's do has `response` or
+`labels`, as in `answers`. None imports its library until it is called.
 """
 
 from __future__ import annotations
 
-from importlib import import_module
+from importlib import import_module, metadata
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -16,11 +17,15 @@ from obliquetrees.io.learners.common.fitted import Fitted, refusal
 
 class Learner(NamedTuple):
     title: str
-    module: str
+    module: str  # the name of both the library's package and its reader
     has_files: bool = False
 
     def load(self) -> ModuleType:
         return import_module(f"obliquetrees.io.learners.{self.module}")
+
+    def with_version(self) -> str:
+        version = getattr(import_module(self.module), "__version__", None)
+        return f"{self.title} {version or metadata.version(self.title)}"
 
 
 LEARNERS = {  # by the top-level package that defines the model's class
@@ -36,13 +41,17 @@ LEARNERS = {  # by the top-level package that defines the model's class
 }
 
 
+def learner_of(model: Any) -> Learner | None:
+    packages = (kind.__module__.partition(".")[0] for kind in type(model).__mro__)
+    return next((LEARNERS[package] for package in packages if package in LEARNERS), None)
+
+
 def read(model: Any) -> Fitted:
     """The model in neutral arrays, by the module of its library."""
     if isinstance(model, type):
         raise refusal(model.__name__, "it is a class, not a fitted model")
-    for kind in type(model).__mro__:
-        if learner := LEARNERS.get(kind.__module__.partition(".")[0]):
-            return learner.load().read(model)
+    if learner := learner_of(model):
+        return learner.load().read(model)
     titles = ", ".join(learner.title for learner in LEARNERS.values())
     raise refusal(
         model,

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -27,12 +28,35 @@ from obliquetrees.io.learners.common.fitted import (
     sides,
 )
 from obliquetrees.io.learners.common.isolation import in_own_process
+from obliquetrees.io.learners.common.novelty import unknown_keys, warn_of_novelty
+from obliquetrees.io.learners.common.objectives import linked_scores
+from obliquetrees.io.learners.common.ranges import Range
 from obliquetrees.io.learners.common.rounding import LARGEST, float32_below
 from obliquetrees.runtime.deferred import require, ydf
 from obliquetrees.trees.arrays import MISSING_RIGHT
 from obliquetrees.trees.builder import TreeBuilder
 
 _SEMANTICS = ("NUMERICAL", "DISCRETIZED_NUMERICAL", "BOOLEAN", "CATEGORICAL")
+_TASKS = ("CLASSIFICATION", "REGRESSION", "RANKING", "SURVIVAL_ANALYSIS")
+_TESTED = "0.16"
+_LINKS = {
+    "BINOMIAL_LOG_LIKELIHOOD": "logistic",
+    "BINARY_FOCAL_LOSS": "logistic",
+    "MULTINOMIAL_LOG_LIKELIHOOD": "softmax",
+    "POISSON": "exp",
+    **dict.fromkeys(["SQUARED_ERROR", "MEAN_AVERAGE_ERROR", "COX_PROPORTIONAL_HAZARD"]),
+    **dict.fromkeys(["LAMBDA_MART_NDCG", "LAMBDA_MART_NDCG5", "XE_NDCG_MART"]),
+}
+_FIELDS = (
+    "attribute classifier condition initial_predictions loss loss_configuration "
+    "mean_decrease_in_accuracy mean_increase_in_rmse na_value node_format num_node_shards "
+    "num_pos_training_examples_with_weight num_pos_training_examples_without_weight "
+    "num_pruned_nodes num_training_examples_with_weight num_training_examples_without_weight "
+    "num_trees num_trees_per_iter out_of_bag_evaluations output_logits regressor split_score "
+    "training_logs validation_loss winner_take_all_inference"
+)
+_POISSON_LIMIT = 19
+_TIE = 2.0**-48  # half of the votes pass, however their sum is rounded
 
 
 def read(model: Any) -> Fitted:
@@ -42,7 +66,7 @@ def read(model: Any) -> Fitted:
         )
     if not isinstance(model, (ydf.RandomForestModel, ydf.GradientBoostedTreesModel)):
         raise refusal(model, "it is not a CART, random forest or boosted model")
-    if (task := model.task().name) not in ("CLASSIFICATION", "REGRESSION", "RANKING"):
+    if (task := model.task().name) not in _TASKS:
         raise refusal(model, f"its task is {task}")
     reader = _Reader(model)
     classes = _classes(model) if task == "CLASSIFICATION" else None
@@ -53,7 +77,34 @@ def read(model: Any) -> Fitted:
     else:
         value = partial(_vote if model.winner_takes_all() else _shares, len(classes))
         fitted = reader.fitted(value, probabilities(classes))
+        if len(classes) == 2 and _second_wins_ties(fitted.parts):
+            fitted = fitted._replace(outputs=fitted.outputs._replace(cutoff=0.5 - _TIE))
     return fitted._replace(weights=average(len(fitted.parts))) if len(fitted.parts) > 1 else fitted
+
+
+def _second_wins_ties(parts: list[Part]) -> bool:
+    """Whether there can be a tie that reaches YDF's `>= 0.5`, as it adds up votes in float32."""
+    if len(parts) == 1:
+        return bool((parts[0].leaves.values == 0.5).any())
+    votes = np.full(len(parts) // 2, 1 / len(parts), np.float32)
+    return len(parts) % 2 == 0 and bool(votes.cumsum()[-1] >= 0.5)
+
+
+def response(model: Any, rows: Any) -> np.ndarray:
+    return _asked(model.predict, model, rows)
+
+
+def labels(model: Any, rows: Any) -> np.ndarray:
+    names = dict(zip(model.label_classes(), _classes(model), strict=True))
+    return np.array([names[name] for name in _asked(model.predict_class, model, rows)])
+
+
+def _asked(method: Callable[..., np.ndarray], model: Any, rows: Any) -> np.ndarray:
+    """YDF takes a matrix only under its name. Some models have no fast engine."""
+    if isinstance(rows, np.ndarray):
+        groups, names = model.data_spec().unstackeds, model.input_feature_names()
+        rows = {groups[0].original_name: rows} if groups else dict(zip(names, rows.T, strict=True))
+    return method(rows, use_slow_engine=not model.list_compatible_engines())
 
 
 def recognises(path: Path, head: bytes) -> bool:
@@ -64,17 +115,62 @@ def read_file(path: Path) -> Fitted:
     return in_own_process(_read_folder, path)
 
 
+def open_file(path: Path) -> Any:
+    """The library's own model."""
+    return require("ydf", "ydf", "A YDF model folder").load_model(str(path))
+
+
 def _read_folder(path: Path) -> Fitted:
-    return read(require("ydf", "ydf", "A YDF model folder").load_model(str(path)))
+    """A folder tells no version, so what counts is the version that reads it."""
+    model = open_file(path)
+    fitted = read(model)
+    warn_of_novelty("YDF", metadata.version("ydf"), _TESTED, _unknown_parts(path, model))
+    return fitted
+
+
+def _unknown_parts(path: Path, model: Any) -> set[str]:
+    """Fields of the headers, and of the root of each tree, that no tested version writes."""
+    roots = [model._model.GetTree(number)[0] for number in range(model.num_trees())]
+    messages = [*roots, *(root.condition for root in roots)]
+    forest = ydf.model.random_forest_model.random_forest_model.random_forest_pb2
+    headers = {
+        "gradient_boosted_trees_header.pb": _boosting().Header,
+        "random_forest_header.pb": forest.Header,
+    }
+    for name, kind in headers.items():
+        messages += [kind.FromString(file.read_bytes()) for file in path.glob(f"*{name}")]
+    unknown = unknown_keys(
+        ([field.name for field, _ in one.ListFields()] for one in messages), _FIELDS
+    )
+    for message in messages:
+        size = message.ByteSize()
+        message.DiscardUnknownFields()
+        if message.ByteSize() < size:
+            unknown.add(f"a new field in {message.DESCRIPTOR.name}")
+    if isinstance(model, ydf.GradientBoostedTreesModel):
+        unknown |= {_loss(model)} - _LINKS.keys()
+    return unknown
+
+
+def _boosting() -> Any:
+    module = ydf.model.gradient_boosted_trees_model.gradient_boosted_trees_model
+    return module.gradient_boosted_trees_pb2
+
+
+def _loss(model: Any) -> str:
+    return _boosting().Loss.Name(model._model.loss())
 
 
 def _boosted(model: Any, reader: _Reader, classes: list[Any] | None) -> Fitted:
-    width = model.num_trees_per_iteration()
-    boosting = ydf.model.gradient_boosted_trees_model.gradient_boosted_trees_model
-    has_link = model._model.loss() == boosting.gradient_boosted_trees_pb2.Loss.POISSON
-    fitted = reader.fitted(_score, scores(width, "raw" if has_link else "value", classes))
-    parts = in_turns(fitted.parts, width) or [constant_part(width)]
+    width, link = model.num_trees_per_iteration(), _LINKS.get(_loss(model))
     intercept = np.array(model.initial_predictions(), dtype=float)
+    if link == "exp" and abs(intercept[0]) > _POISSON_LIMIT:
+        raise refusal(model, f"YDF clips its Poisson scores at {_POISSON_LIMIT}")
+    outputs = linked_scores(width, link, classes)
+    if classes and getattr(model, "output_logits", bool)():  # its predict gives the raw scores
+        outputs = outputs._replace(link=None, cutoff=0.5 if width == 1 else None)
+    fitted = reader.fitted(_score, outputs)
+    parts = in_turns(fitted.parts, width) or [constant_part(width)]
     return fitted._replace(parts=parts, weights=np.ones(len(parts)), intercept=intercept)
 
 
@@ -116,6 +212,12 @@ def _integer_code(count: int, level: Any) -> float:
     return np.nan if level < 0 else int(level) if level < count else 0
 
 
+def _range(column: Any) -> Range:
+    if column.HasField("boolean"):
+        return Range.of_levels([0, 1])
+    return Range(column.numerical.min_value, column.numerical.max_value)
+
+
 class _Reader:
     def __init__(self, model: Any) -> None:
         self.model, self.spec = model, model.data_spec()
@@ -135,11 +237,17 @@ class _Reader:
         names, groups = [feature.name for feature in self.features], self.spec.unstackeds
         is_one_matrix = len(groups) == 1 and groups[0].size == len(names)
         fitted = Fitted(parts, outputs, len(names), names, has_generated_names=is_one_matrix)
-        return fitted.after(partial(coded, coders))
+        columns = (self.spec.columns[feature.column_idx] for feature in self.features)
+        ranges = {
+            place: Range.of_levels(list(coders[place].known)) if place in coders else _range(column)
+            for place, column in enumerate(columns)
+        }
+        return fitted.after(partial(coded, coders))._replace(ranges=ranges)
 
     def _coder(self, column: Any) -> Coder:
         if column.categorical.is_already_integerized:
-            return Coder(partial(_integer_code, column.categorical.number_of_unique_values))
+            count = column.categorical.number_of_unique_values
+            return Coder(partial(_integer_code, count), range(count))
         words = ydf.dataset.dataspec.categorical_column_dictionary_to_list(column)
         code = partial(_code, {word: code for code, word in enumerate(words)})
         return Coder(code, _typed(column, words[1:]))

@@ -72,8 +72,8 @@ def test_text_files_as_windows_saves_them_and_under_any_name(saved, tmp_path, na
     np.testing.assert_allclose(got, saved[1][Path(name).stem], atol=1e-5)
 
 
-@pytest.mark.parametrize("name", TEXT_FILES[:2])
-def test_text_files_need_no_library_and_tell_what_they_want(saved, name, monkeypatch):
+@pytest.mark.parametrize("name", [*TEXT_FILES[:2], "xgboost.ubj"])
+def test_files_that_need_no_library_and_tell_what_they_want(saved, name, monkeypatch):
     monkeypatch.setitem(sys.modules, Path(name).stem, None)
     asked = []
     load_model_file(saved[0] / name, lambda *wanted: asked.append(wanted) or X)
@@ -83,15 +83,15 @@ def test_text_files_need_no_library_and_tell_what_they_want(saved, name, monkeyp
 
 
 def test_a_missing_library_is_named(saved, tmp_path, monkeypatch):
-    (tmp_path / "xgboost.py").write_text("raise ImportError('absent')")
+    (tmp_path / "catboost.py").write_text("raise ImportError('absent')")
     monkeypatch.syspath_prepend(tmp_path)
-    with pytest.raises(obt.MissingExtraError, match=r"xgboost\.ubj.*pip install"):
-        obt.load(saved[0] / "xgboost.ubj", domain=X)
+    with pytest.raises(obt.MissingExtraError, match=r"catboost\.cbm.*pip install"):
+        obt.load(saved[0] / "catboost.cbm", domain=X)
 
 
 def test_a_file_needs_a_domain(saved):
-    with pytest.raises(obt.DomainError, match=r"lightgbm\.txt.*needs a domain.*--data"):
-        obt.load(saved[0] / "lightgbm.txt")
+    with pytest.raises(obt.DomainError, match=r"xgboost\.json.*needs a domain.*--data"):
+        obt.load(saved[0] / "xgboost.json")
 
 
 @pytest.mark.parametrize("name", [*TEXT_FILES, *BINARY_FILES, "ydf/nodes-00000-of-00001"])
@@ -131,6 +131,7 @@ def test_json_with_its_keys_in_another_order(saved, tmp_path, name):
 
 
 @pytest.mark.parametrize("name", ["xgboost.json", "lightgbm.txt"])
+@pytest.mark.filterwarnings("ignore:this .* file")
 @given(st.integers(0, 10**6), st.sampled_from(["-1", "0", "99999999999", "1e999", "NaN", "[]", ""]))
 def test_any_changed_number_gives_a_model_or_one_of_our_errors(saved, name, choice, value):
     content, path = (saved[0] / name).read_text(encoding="utf-8"), saved[0] / "changed"

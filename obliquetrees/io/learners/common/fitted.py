@@ -10,6 +10,7 @@ import numpy as np
 from obliquetrees.errors import InputError, UnsupportedModelError
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.io.learners.common.columns import Columns, Step
+from obliquetrees.io.learners.common.ranges import Range
 from obliquetrees.trees.arrays import (
     CATEGORY,
     MISSING_LEFT,
@@ -56,11 +57,12 @@ class Fitted(NamedTuple):
     has_generated_names: bool = False
     members: tuple[Member, ...] = ()  # if it averages after links, their sum is the function
     has_undefined_leaves: bool = False  # where the learner gives a label, but NaN as probabilities
+    ranges: Mapping[int, Range] | None = None  # of the inputs, as far as the learner keeps them
 
     def after(self, *steps: Step) -> Fitted:
         """The same model, fed by `steps`."""
         parts = [part._replace(steps=(*steps, *part.steps)) for part in self.parts]
-        return self._replace(parts=parts)
+        return self._replace(parts=parts, ranges=None)
 
     def columns(self, inputs: Columns) -> dict[tuple[Step, ...], Columns]:
         """What the steps of each part make of the inputs. Shared steps run once."""

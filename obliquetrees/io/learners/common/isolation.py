@@ -9,10 +9,11 @@ import pickle
 import subprocess
 import sys
 import tempfile
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
-from obliquetrees.errors import FormatError, ObliqueTreesError
+from obliquetrees.errors import FormatError, ObliqueTreesError, ObliqueTreesWarning, warn
 from obliquetrees.io.learners.common.fitted import Fitted
 
 _START = (
@@ -31,21 +32,26 @@ def in_own_process(read: Callable[[Path], Fitted], path: Path) -> Fitted:
             raise FormatError(
                 f"the file is damaged: its library crashed on it, with status {ended.returncode}"
             )
-        result = pickle.loads(answer.read_bytes())  # written by `serve`, not taken from the file
+        result, messages = pickle.loads(answer.read_bytes())  # from `serve`, not from the file
     if isinstance(result, ObliqueTreesError):
         raise result
+    for message in messages:
+        warn(message)
     return result
 
 
 def serve() -> None:
     read, path, answer = pickle.load(sys.stdin.buffer)
     try:
-        result = read(path)
+        with warnings.catch_warnings(record=True) as said:
+            warnings.simplefilter("always", ObliqueTreesWarning)
+            result = read(path)
     except ObliqueTreesError as error:
         result = error
     except Exception as error:
         cause = str(error).strip().partition("\n")[0][:300]
         result = FormatError(f"the file is damaged or of another version: {cause}")
+    messages = [str(one.message) for one in said if one.category is ObliqueTreesWarning]
     unfinished = answer.with_suffix(".part")
-    unfinished.write_bytes(pickle.dumps(result))
+    unfinished.write_bytes(pickle.dumps((result, messages)))
     unfinished.rename(answer)

@@ -25,6 +25,7 @@ from obliquetrees.geometry.names import match_names
 from obliquetrees.io.learners.common.columns import Block, Column, plain_columns
 from obliquetrees.io.learners.common.containers import Container, missing_cells
 from obliquetrees.io.learners.common.fitted import Fitted
+from obliquetrees.io.learners.common.ranges import listing, stored_domain
 from obliquetrees.runtime.checks import brief
 from obliquetrees.runtime.limits import MAX_FEATURES
 
@@ -37,6 +38,7 @@ class Match:
 
     domain: Domain
     features: list[int]
+    categorical: list[int]  # the features whose levels the model looks up
 
     def __init__(self, fitted: Fitted, given: Any) -> None:
         self.fitted, names = fitted, fitted.names
@@ -49,7 +51,9 @@ class Match:
         if callable(given):  # the command line reads its data once it knows what the model wants
             names = self._own_names()
             given = given(tuple(names) if names else None, fitted.n_inputs, _known_words(fitted))
-        if given is None or isinstance(given, (str, bytes)) or hasattr(given, "__fspath__"):
+        if given is None:
+            given = stored_domain(fitted.ranges or {}, fitted.n_inputs, self._own_names())
+        if isinstance(given, (str, bytes)) or hasattr(given, "__fspath__"):
             raise DomainError(
                 "a trained model needs a domain: give a Domain, or its data as an array or a data "
                 f"frame (--data on the command line), not {brief(given)}"
@@ -136,11 +140,11 @@ class Match:
 
     def settle(self, read: Collection[int], discrete: Collection[int]) -> None:
         """Find the domain, given the inputs that the trees `read`, and those that are levels."""
-        for source in sorted(source for source in read if self.places[source] < 0):
-            name = (self.fitted.names or ())[source]
+        if absent := sorted(source for source in read if self.places[source] < 0):
+            listed = listing([repr((self.fitted.names or ())[source]) for source in absent])
             raise DomainError(
-                f"the model needs the feature {name!r}, but {self.noun} has {brief(self.names)}. "
-                "Add it, or rename the column that holds it"
+                f"the model needs the feature{'s' * (len(absent) > 1)} {listed}, but {self.noun} "
+                f"has {brief(self.names)}. Add what is missing, or rename the column that holds it"
             )
         domain, places = self.given, self.places
         if self.table is not None:
@@ -153,6 +157,7 @@ class Match:
             ordered = [names[source] for source in np.argsort(places)]
             domain = Domain(domain.lower, domain.upper, ordered, domain.levels, domain.constraints)
         self.domain, self.features = domain, places
+        self.categorical = [places[source] for source in discrete]
 
     def _feature_columns(self, table: Table, read: Collection[int]) -> list[int]:
         if not self.names:
