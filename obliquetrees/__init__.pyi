@@ -7,8 +7,8 @@ from .algebra.restriction import restrict as restrict
 from .algebra.simplification import simplify as simplify
 from .analysis.clustering import cluster as cluster
 from .analysis.compression import compress as compress
+from .analysis.differences import differences as differences
 from .analysis.embedding import embed as embed
-from .analysis.regions import differences as differences
 from .analysis.sensitivity.indices import sensitivity as sensitivity
 from .errors import DomainError as DomainError
 from .errors import FormatError as FormatError

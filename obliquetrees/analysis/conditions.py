@@ -22,6 +22,7 @@ from obliquetrees.trees.arrays import (
 )
 from obliquetrees.trees.regions import Step, region_of
 
+ANY_VALUE = float(np.finfo(float).max)  # as a threshold, it only tells missing values apart
 _LONG_PATH = 64
 
 

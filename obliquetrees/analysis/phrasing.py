@@ -7,14 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from obliquetrees.analysis.conditions import Condition
+from obliquetrees.analysis.conditions import ANY_VALUE, Condition
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.geometry.hyperplane import at_most
+from obliquetrees.trees.random_points import random_points
 from obliquetrees.trees.rules import levels_text
 
 _FEWEST_DIGITS = 6
 _LARGEST_SHIFT = 1e-5  # how far rounding may move a plane, as a share of the box's extent
 _MOST_LISTED_LEVELS = 3  # a longer run of numeric levels reads better as a range
+_MANY_LEVELS = 10  # beyond that, the levels that are left out may read better
+_MOST_TERMS, _MAIN_TERMS = 8, 4  # a plane with more than the first shows the second
+_NEGLIGIBLE = 1e-9  # a term's share of the range of a plane's values
 
 
 class _Inequality(NamedTuple):
@@ -40,7 +44,9 @@ def rule_text(
     slack = min(_LARGEST_SHIFT, probability / 100)  # or a sliver's two faces would read as one
     clauses, by_feature = [], dict[int, list[Condition]]()
     for condition in sorted(conditions, key=_is_upper_bound):
-        if _picks_levels(domain, condition, points):
+        if condition.threshold == ANY_VALUE and (text := _presence_text(domain, condition)):
+            clauses.append((condition.features.tolist(), text))
+        elif _picks_levels(domain, condition, points):
             by_feature.setdefault(int(condition.features[0]), []).append(condition)
         else:
             text = _plane_text(domain, condition, points, slack)
@@ -55,6 +61,14 @@ def rule_text(
 
 def _is_upper_bound(condition: Condition) -> bool:
     return condition.left != bool((condition.weights[:1] < 0).any())
+
+
+def _presence_text(domain: Domain, condition: Condition) -> str:
+    """For a split that only tells missing values apart."""
+    unfilled = condition.features[np.isnan(condition.fills)].tolist()
+    if condition.left == condition.takes_missing or condition.zero_is_missing or len(unfilled) != 1:
+        return ""
+    return f"{domain.name(unfilled[0])} is {'not ' * condition.left}missing"
 
 
 def _picks_levels(domain: Domain, condition: Condition, points: np.ndarray) -> bool:
@@ -73,6 +87,9 @@ def _level_text(domain: Domain, group: list[Condition]) -> str:
     chosen = np.flatnonzero(np.all([one.holds(rows) for one in group], axis=0))
     is_run = _MOST_LISTED_LEVELS < len(chosen) < len(levels) and (np.diff(chosen) == 1).all()
     if not is_run or any(one.is_category for one in group):
+        if len(chosen) > _MANY_LEVELS and 0 < 2 * (len(levels) - len(chosen)) < len(chosen):
+            others = levels_text(domain, feature, np.delete(levels, chosen))
+            return f"{name} not{others.removeprefix(name)}"
         return levels_text(domain, feature, levels[chosen])
     bounds = [f"{name} >= {_number(levels[chosen[0]])}"] * bool(chosen[0] > 0)
     bounds += [f"{name} <= {_number(levels[chosen[-1]])}"] * bool(chosen[-1] < len(levels) - 1)
@@ -88,14 +105,29 @@ def _with_gaps(domain: Domain, group: list[Condition], text: str, points: np.nda
             fills.append(f", with {_number(fill)} for a missing {domain.name(feature)}")
         elif all(one.holds(np.full((1, domain.n_features), np.nan))[0] for one in group):
             options.append(f" or {domain.name(feature)} is missing")
+    if len(options) > _MAIN_TERMS:
+        options = [" or one of its features is missing"]
+    if len(fills) > _MAIN_TERMS:
+        fills = [f", with fills for missing values in {len(fills)} features"]
+    if options and text.endswith(" in {}"):
+        return options[0].removeprefix(" or ")
     return f"({text}{''.join(options + fills)})" if options or fills else text
 
 
 def _plane_text(domain: Domain, condition: Condition, points: np.ndarray, slack: float) -> str:
-    shown, text = _readable(domain, condition, points, slack), ""
-    for feature, weight in zip(condition.features, shown.weights, strict=True):
+    shown = _readable(domain, condition, points, slack)
+    terms = np.flatnonzero(shown.weights)
+    left_out = len(terms) - _MAIN_TERMS if len(terms) > _MOST_TERMS else 0
+    if left_out:
+        sizes = _term_sizes(domain, condition, points)[terms]
+        terms = terms[np.argsort(-sizes, kind="stable")[:_MAIN_TERMS]]
+    if len(terms) and shown.weights[terms[0]] < 0:
+        shown = _Inequality(-shown.weights, -shown.limit, not shown.mirrored, shown.strict)
+    text = ""
+    for feature, weight in zip(condition.features[terms], shown.weights[terms], strict=True):
         text += (" - " if weight < 0 else " + ") if text else ""
         text += ("" if abs(weight) == 1 else f"{_number(abs(weight))}*") + domain.name(feature)
+    text += f" + ({left_out} more terms)" * bool(left_out)
     text = f"{text or 0} {shown.relation(condition.left)} {_number(shown.limit)}"
     if not condition.zero_is_missing:
         return text
@@ -105,33 +137,49 @@ def _plane_text(domain: Domain, condition: Condition, points: np.ndarray, slack:
     return f"({text} or {name} == 0)" if condition.takes_missing else f"{text} and {name} != 0"
 
 
+def _term_sizes(domain: Domain, condition: Condition, points: np.ndarray) -> np.ndarray:
+    """How much each term varies: over the points if they tell, and else over the box."""
+    spreads = np.ma.masked_invalid(condition.filled(points)).std(axis=0) if len(points) else 0.0
+    widths = (domain.upper - domain.lower)[condition.features]
+    return np.abs(condition.weights) * (np.ma.filled(spreads, 0.0) + 1e-6 * widths)
+
+
 def _readable(
     domain: Domain, condition: Condition, points: np.ndarray, slack: float
 ) -> _Inequality:
-    """The split with a positive first weight and few digits, if that moves no point across it."""
-    weights, values = condition.weights, condition.filled(points)
+    """The split with few terms and few digits, if that moves no point across it."""
+    features, values = condition.features, condition.filled(points)
     values = values[~np.isnan(values).any(axis=1)]
-    mirrored = bool(len(weights) and weights[0] < 0)
-    sign = -1.0 if mirrored else 1.0
-    exact = scaled = _Inequality(sign * weights, sign * condition.threshold, mirrored)
-    if len(weights) == 1:
-        scaled = _Inequality(np.ones(1), condition.threshold / float(weights[0]), mirrored)
-    lower, widths = (
-        side[condition.features] for side in (domain.lower, domain.upper - domain.lower)
-    )
+    exact = _Inequality(condition.weights, condition.threshold, mirrored=False)
+    lower, widths = domain.lower[features], (domain.upper - domain.lower)[features]
     # Levels can lie on the plane with positive mass, so only continuous features give it room.
-    is_continuous = [feature not in domain.levels for feature in condition.features.tolist()]
-    sides, room = exact.holds(values), slack * (np.abs(scaled.weights) * widths) @ is_continuous
+    is_continuous = np.array([feature not in domain.levels for feature in features.tolist()], bool)
+    sizes = np.abs(exact.weights) * widths
+    is_small = sizes <= min(_NEGLIGIBLE, slack / max(len(sizes), 1)) * sizes.sum()
+    plain, sides = exact, exact.holds(values)
+    if is_small.any() and not is_small.all():
+        limit = exact.limit - exact.weights[is_small] @ lower[is_small]
+        fewer = exact._replace(weights=np.where(is_small, 0.0, exact.weights), limit=limit)
+        tried = values
+        if not is_continuous[~is_small].any():  # then small terms may break ties
+            drawn = next(random_points(domain, 4096, np.random.default_rng(0)), points)
+            tried = np.vstack([values, drawn[:, features]])
+        plain = fewer if np.array_equal(fewer.holds(tried), exact.holds(tried)) else exact
+    scaled, is_single = plain, np.count_nonzero(plain.weights) == 1
+    if is_single:
+        weight = float(plain.weights.sum())
+        scaled = _Inequality(plain.weights / weight, plain.limit / weight, mirrored=weight < 0)
+    room = slack * (np.abs(scaled.weights) * widths) @ is_continuous
     for digits in range(_FEWEST_DIGITS, 18) if abs(scaled.limit) < 1e300 else ():
         *rounded, limit = (float(f"{x:.{digits}g}") for x in (*scaled.weights, scaled.limit))
         # Learners store `x < 36` as `x <= 35.999998`.
-        strict = len(weights) == 1 and not exact.holds(np.array([[limit]]))[0]
-        short = _Inequality(np.array(rounded), limit, mirrored, strict)
+        strict = bool(is_single) and not plain.holds(np.full((1, len(features)), limit))[0]
+        short = _Inequality(np.array(rounded), limit, scaled.mirrored, strict)
         errors = short.weights - scaled.weights
         shift = abs(errors @ lower - (limit - scaled.limit)) + np.abs(errors) @ widths
         if shift <= room and np.array_equal(short.holds(values), sides):
             return short
-    return exact
+    return plain
 
 
 def _number(value: float) -> str:

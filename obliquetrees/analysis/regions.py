@@ -1,4 +1,4 @@
-"""Where two trees differ."""
+"""What `differences` returns: regions with their rules, and the list of them."""
 
 from __future__ import annotations
 
@@ -8,30 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from obliquetrees.algebra.affine import to_tree
 from obliquetrees.analysis.conditions import Condition, needed
 from obliquetrees.analysis.phrasing import rule_text
-from obliquetrees.errors import TooLargeError
-from obliquetrees.estimate import Estimate, EstimateArray
+from obliquetrees.estimate import Estimate
 from obliquetrees.geometry.region import Region
-from obliquetrees.runtime.checks import brief, whole_number
-from obliquetrees.runtime.progress import Progress
-from obliquetrees.statistics.measures.measure import Measure
-from obliquetrees.statistics.options import Seed
-from obliquetrees.statistics.shared_cells import SharedCells, shared_cells
-from obliquetrees.statistics.sums import in_safe_unit
-from obliquetrees.tabular import estimate_entry
-from obliquetrees.trees.alignment import aligned, check_model
+from obliquetrees.runtime.checks import brief
+from obliquetrees.tabular import Table, Tabular, estimate_entry
 from obliquetrees.trees.arrays import ZERO_BAND, ZERO_IS_MISSING
-from obliquetrees.trees.model import Model
 from obliquetrees.trees.regions import LeafRegion, region_of
 from obliquetrees.trees.tree import Tree
 
-MAX_FOREST_LEAVES = 20_000
 
-
-class _Source:
-    """What the regions of one result share: the trees' leaves, and the measure's own points."""
+class Source:
+    """The trees whose leaves make regions, and the measure's points, of which rules are true."""
 
     def __init__(self, trees: Sequence[Tree], points: np.ndarray) -> None:
         self.trees, self.domain, self.points = trees, trees[0].domain, points
@@ -52,16 +41,22 @@ class _Source:
         return self.points[unusual]
 
 
-class Difference:
-    """A region in which each tree has one leaf, and the two leaves differ.
+_Source = Source  # its name in older pickles
 
-    `values` holds the value of each tree, which is its mean over the region if it varies there.
-    `probability` is the measure of the region, and `share` is its part of the squared distance.
+
+class Difference:
+    """A region in which two models differ: one leaf of each tree, or a part of a summary.
+
+    `values` holds the mean of each model over the region. `probability` is the measure of the
+    region, and `share` is its part of the squared distance. In a summary, `explained` is the part
+    that the difference of the two means carries.
     """
+
+    explained: Estimate | None = None
 
     def __init__(
         self,
-        source: _Source,
+        source: Source,
         rows: Iterable[int],
         probability: Estimate,
         values: tuple[Any, Any],
@@ -91,7 +86,7 @@ class Difference:
         return region_of(self._source.domain, [one.step for one in self._conditions])
 
     def contains(self, X: Any) -> np.ndarray:
-        """Whether each row reaches both leaves. It may have gaps, or lie outside the domain."""
+        """Whether each row is in the region. It may have gaps, or lie outside the domain."""
         points = self._source.domain.encode(X)
         inside = np.ones(len(points), dtype=bool)
         for condition in self._all_conditions():
@@ -102,144 +97,85 @@ class Difference:
         values = " vs ".join(_value_text(value, self.values) for value in self.values)
         return estimate_entry(self.share), estimate_entry(self.probability), values
 
+    def _record(self) -> dict[str, Any]:
+        record: dict[str, Any] = {"rule": self.rule}
+        for name in ("share", "probability", "explained"):
+            if (figure := getattr(self, name)) is not None:
+                record |= {name: float(figure), f"{name}_stderr": figure.stderr}
+        return record | {"exact": self.share.exact, "values": self.values}
+
     def __repr__(self) -> str:
         share, probability, values = self._figures()
         rule = self.rule if len(self.rule) <= 100 else self.rule[:97] + "..."
         return f"Difference({rule!r}, share={share}, probability={probability}, values={values})"
 
 
-class Differences(list[Difference]):
-    """A list of regions, largest share first. It prints as a table.
+class Differences(Tabular, list[Difference]):
+    """A list of disjoint regions, largest share first. It prints as a table.
 
-    `n_regions` counts all the regions that were found to differ, listed or not. `exact` and
-    `method` say how they were weighed, and `classes` labels the entries of their values.
+    `explained` is the part of the squared distance that the means of the listed regions carry.
+    `n_regions` counts all the regions that were found to differ, listed or not. If `is_summary`,
+    the models also vary within the regions and differ outside them. `exact` and `method` say how
+    the regions were weighed, and `classes` labels the entries of their values.
     """
 
     n_regions: int
     exact: bool
     method: str
     classes: tuple[Any, ...] | None
+    # Older pickles lack these.
+    explained = Estimate(np.nan)
+    is_summary = False
+    scale: str | None = None
+    measure: str | None = None
+    setting = ""  # the scale and the measure in words
+    remark = ""  # what a reader should know of this summary
 
     def __repr__(self) -> str:
         share = sum(region.share for region in self)
-        return (
-            f"Differences(regions={len(self)} of {self.n_regions}, share={share:.3g}, "
-            f"method={self.method!r})"
+        count = (
+            f"{len(self)} in a summary" if self.is_summary else f"{len(self)} of {self.n_regions}"
         )
+        return f"Differences(regions={count}, share={share:.3g}, method={self.method!r})"
 
-    def __str__(self) -> str:
+    def _table(self) -> Table:
+        notes = [f"Compared: {self.setting}."] * bool(self.setting)
         if not self.n_regions:
             unsure = "no sampled point showed a difference, but a small region may differ"
-            return "no region differs" if self.exact else unsure
-        heading = f"values of {brief(list(self.classes))}" if self.classes else "values"
-        rows = [("share", "probability", heading, "rule")]
-        rows += [(*region._figures(), region.rule) for region in self]
-        widths = [max(len(row[column]) for row in rows) for column in range(3)]
-        return "\n".join("  ".join([*map(str.ljust, row, widths), row[3]]) for row in rows)
+            verdict = self.remark or ("no region differs" if self.exact else unsure)
+            is_final = self.exact and self.measure == "uniform" and not self.remark
+            return Table((), [], [verdict, *([] if is_final else notes)])
+        values = "mean values" if self.is_summary else "values"
+        values += f" of {brief(list(self.classes))}" if self.classes else ""
+        rows = [[*region._figures(), region.rule] for region in self]
+        if not self.is_summary:
+            return Table(("share", "probability", values, "rule"), rows, notes)
+        for row, region in zip(rows, self, strict=True):
+            row.insert(1, estimate_entry(region.explained))
+        summary = (
+            f"This is a summary. Its mean values explain {estimate_entry(self.explained)} of the "
+            f"squared distance. {self.remark}"
+        )
+        headings = "share", "explained", "probability", values, "rule"
+        return Table(headings, rows, [summary.rstrip(), *notes])
 
+    def _columns(self) -> dict[str, Any]:
+        records = [region._record() for region in self]
+        figures = ["share", "probability"] + ["explained"] * self.is_summary
+        names = ["rule", *(name + end for name in figures for end in ("", "_stderr"))]
+        columns = {name: [record[name] for record in records] for name in names}
+        return columns | {
+            name: [one.values[side] for one in self] for side, name in enumerate("ab")
+        }
 
-def differences(
-    a: Model,
-    b: Model,
-    top: int | None = 10,
-    measure: Measure | None = None,
-    method: str = "auto",
-    samples: int | None = None,
-    rtol: float | None = None,
-    seed: Seed = 0,
-    n_jobs: int | None = None,
-    progress: Progress = None,
-) -> Differences:
-    """The `top` regions that add most to the squared distance of two trees, largest first.
-
-    Parameters
-    ----------
-    a, b : Tree or Forest
-        A small forest is first made into one tree.
-    top : int or None
-        With None all are listed, and their shares sum to 1.
-    measure, method, samples, rtol, seed, n_jobs, progress
-        As in `distance`.
-
-    Returns
-    -------
-    Differences
-        Each has a `rule`, a `region`, a `probability`, both `values` and a `share`.
-
-    Examples
-    --------
-    >>> square = obt.Domain([0, 0], [1, 1], names=["x", "y"])
-    >>> a = obt.Tree(square, obt.Split(obt.Hyperplane([1, 1], 1), obt.Leaf(0), obt.Leaf(2)))
-    >>> b = obt.Tree(square, obt.Split(obt.Hyperplane([1, 1], 0.5), obt.Leaf(1), obt.Leaf(2)))
-    >>> print(obt.differences(a, b))
-    share    probability  values  rule
-    0.9231   0.375        0 vs 2  x + y > 0.5 and x + y <= 1
-    0.07692  0.125        0 vs 1  x + y <= 0.5
-    >>> len(obt.differences(a, a))
-    0
-    """
-    top = None if top is None else whole_number(top, "top")
-    check_model(a, "a")
-    check_model(b, "b")
-    (first, second), unit = in_safe_unit(list(map(_as_tree, aligned([a, b]), "ab")))
-    cells = shared_cells(first, second, measure, method, samples, rtol, seed, n_jobs, progress)
-    contributions = np.asarray(cells.contribution)
-    order = np.argsort(-contributions, kind="stable")[: np.count_nonzero(contributions > 0)]
-    result = Differences()
-    result.n_regions, result.classes = len(order), cells.trees[0].classes
-    result.exact, result.method = cells.contribution.exact, cells.contribution.method
-    if len(order):
-        source = _Source(cells.trees, _own_points(measure, cells.trees))
-        shares, is_vector = _shares(cells), bool(cells.trees[0].outputs.shape)
-        for cell in order[:top].tolist():
-            values = cells.values[cell] * unit
-            one, other = values if is_vector else values[:, 0].tolist()
-            rows = cells.leaves[cell].tolist()
-            result.append(
-                Difference(source, rows, cells.probability[cell], (one, other), shares[cell])
-            )
-    return result
-
-
-def _own_points(measure: Measure | None, trees: Sequence[Tree]) -> np.ndarray:
-    """The rows of which a rule must be true, if the measure can reach outside the domain."""
-    domain = trees[0].domain
-    if measure is None or measure.stays_in_domain:
-        return np.zeros((0, domain.n_features))
-    sampler = measure.sampler(domain, trees, seed=0)
-    if measure.is_finite:
-        return sampler.rows
-    return sampler.batch(0, min(2**16, 2**22 // domain.n_features)).columns.T
-
-
-def _as_tree(model: Model, name: str) -> Tree:
-    if isinstance(model, Tree):
-        return model
-
-    try:
-        return to_tree(model, max_leaves=MAX_FOREST_LEAVES)
-    except TooLargeError:
-        raise TooLargeError(
-            f"{name} is a forest with more than {MAX_FOREST_LEAVES:,} regions, too many to list. "
-            "Compare single trees, such as the medoids from cluster, or a few from compress; "
-            "distance and plot.comparison take whole forests"
-        ) from None
-
-
-def _shares(cells: SharedCells) -> EstimateArray:
-    """Each contribution over their sum, with the standard error of a ratio."""
-    contribution = cells.contribution
-    total = np.asarray(contribution).sum()
-    shares = np.asarray(contribution) / total
-    if contribution.exact:
-        return EstimateArray(shares, method=contribution.method)
-    # The cells compete for the same points. In a ratio that cancels, and each cell counts with
-    # its uncentred second moment, which is at most its variance over (1 - probability).
-    probability = np.asarray(cells.probability) / max(1.0, np.asarray(cells.probability).sum())
-    moments = (contribution.stderr / total) ** 2 / np.maximum(1 - probability, 1e-12) * (shares > 0)
-    unseen = moments.sum() ** 2  # one more point could fall in a cell that none has reached
-    variances = (1 - shares) ** 2 * moments + shares**2 * (moments.sum() - moments + unseen)
-    return EstimateArray(shares, np.sqrt(variances), exact=False, method=contribution.method)
+    def _record(self) -> dict[str, Any]:
+        listed = "is_summary", "n_regions", "exact", "method", "classes", "scale", "measure"
+        return {
+            "regions": [region._record() for region in self],
+            "explained": self.explained,
+            "explained_stderr": self.explained.stderr,
+            **{name: getattr(self, name) for name in listed},
+        }
 
 
 def _value_text(value: Any, both: tuple[Any, Any]) -> str:

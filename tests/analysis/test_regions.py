@@ -252,8 +252,9 @@ def test_small_forests_work_and_large_ones_say_what_to_do():
     cube = unit_cube(20)
     stumps = [stump(cube, normal, 0.5) for normal in np.eye(20)]
     assert obt.differences(obt.Forest(stumps[:2]), zero(cube))[0].rule == "x0 > 0.5 and x1 > 0.5"
-    with pytest.raises(obt.TooLargeError, match=r"b is a forest .* cluster"):
-        obt.differences(zero(cube), obt.Forest(stumps))
+    with pytest.raises(obt.TooLargeError, match=r"b is a forest .* Leave out summary=False"):
+        obt.differences(zero(cube), obt.Forest(stumps), summary=False)
+    assert obt.differences(zero(cube), obt.Forest(stumps), samples=2000).is_summary
 
 
 def test_bad_arguments():

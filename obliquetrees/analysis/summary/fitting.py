@@ -1,0 +1,105 @@
+"""From points and the gaps between two models there to the conditions of each region."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from obliquetrees.analysis.conditions import ANY_VALUE
+from obliquetrees.analysis.summary.directions import Direction, candidate_directions, with_edges
+from obliquetrees.analysis.summary.planes import fitted_planes
+from obliquetrees.analysis.summary.rule_search import CONDITION_PRICE, BinnedPoints, Rule, kept_bins
+from obliquetrees.analysis.summary.samples import Sample
+from obliquetrees.analysis.summary.selection import select_rules
+from obliquetrees.geometry.domain import Domain
+from obliquetrees.statistics.sums import Problem
+from obliquetrees.trees.arrays import MISSING_LEFT, MISSING_RIGHT
+from obliquetrees.trees.builder import TreeBuilder
+from obliquetrees.trees.tree import Tree, build
+
+_MOST_COMPONENTS = 16
+_PROMISING_LEAD, _DOMINANT_LEAD = 0.4, 0.7
+
+
+def fit_regions(
+    problem: Problem,
+    sample: Sample,
+    is_exact: bool,
+    top: int,
+    max_conditions: int,
+    tick: Callable[[float], object],
+) -> list[Tree]:
+    """Disjoint regions, as trees that are 1 in them. An exact sample is the whole measure."""
+    domain, columns, gaps = problem.domain, sample.batch.columns, sample.gaps
+    if not top or not gaps.any():
+        return []
+    masses = sample.masses / (sample.masses.mean() if sample.masses.min() < 1 else 1.0)
+    gaps = _main_components(gaps / np.abs(gaps).max(), masses)
+    trees = _weighted_trees(problem)
+    directions = candidate_directions(domain, trees, columns, masses, gaps) if trees else []
+    points = BinnedPoints(directions, columns, masses, gaps, is_exact)
+    rules = select_rules(points, top, max_conditions, tick)
+    if _lead(points, rules) > _PROMISING_LEAD and (planes := fitted_planes(points, columns, rules)):
+        # Planes that no model has are taken only for one dominant change that they describe better.
+        directions += [with_edges(plane, columns, masses, gaps) for plane in planes]
+        wider = BinnedPoints(directions, columns, masses, gaps, is_exact)
+        others = select_rules(wider, top, max_conditions, tick)
+        if _lead(wider, others) > _DOMINANT_LEAD:
+            conditions = len(others[0]) - len(rules[0]) + 2
+            price = (1 + CONDITION_PRICE) ** conditions
+            rules = (
+                others
+                if wider.carried_by(others[0]) > price * points.carried_by(rules[0])
+                else rules
+            )
+    return [_indicator(domain, directions, rule) for rule in rules]
+
+
+def _weighted_trees(problem: Problem) -> list[tuple[Tree, float]]:
+    """Those of the difference. Equal trees cancel, unless they are under a link."""
+    difference = problem.sums[0].minus(problem.sums[1])
+    terms = difference.terms + [term for own in difference.linked for term in own.scores.terms]
+    return [(problem.trees[member], weight) for member, weight in terms]
+
+
+def _lead(points: BinnedPoints, rules: Sequence[Rule]) -> float:
+    """The first rule's part of what all carry, or of half the squared distance if that is more."""
+    parts = [points.carried_by(rule) for rule in rules] or [0.0]
+    return parts[0] / max(sum(parts), points.squares.sum() / 2)
+
+
+def _main_components(gaps: np.ndarray, masses: np.ndarray) -> np.ndarray:
+    """The gaps as (points, components). Those of two probabilities need only one component."""
+    sizes, axes = np.linalg.eigh((gaps * masses) @ gaps.T)
+    return gaps.T @ axes[:, sizes > 1e-9 * sizes[-1]][:, ::-1][:, :_MOST_COMPONENTS]
+
+
+def _indicator(domain: Domain, directions: Sequence[Direction], rule: Rule) -> Tree:
+    """A chain of splits, whose last leaf is 1."""
+    builder, parent, side = TreeBuilder(domain), -1, 0
+    for index, keeps in kept_bins(rule).items():
+        direction = directions[index]
+        for limit, is_left in _sides(direction, keeps):
+            missing = MISSING_LEFT if keeps[0] == is_left else MISSING_RIGHT
+            if isinstance(limit, np.ndarray):
+                node = builder.add_category(int(direction.features[0]), limit.tolist(), missing)
+            else:
+                node = builder.add_plane(*direction[:2], limit, missing, direction.fills)
+            builder.link(parent, side, node)
+            builder.link(node, int(is_left), builder.add_leaf(0.0))
+            parent, side = node, int(not is_left)
+    builder.link(parent, side, builder.add_leaf(1.0))
+    return build(builder)
+
+
+def _sides(direction: Direction, keeps: np.ndarray) -> list[tuple[np.ndarray | float, bool]]:
+    """The levels or thresholds that bound these bins, each with whether they lie on its left."""
+    edges, bins = direction.edges, np.flatnonzero(keeps[1:])
+    if direction.is_category:
+        return [(edges[keeps[1:-1] != keeps[-1]], not keeps[-1])]
+    sides: list[tuple[np.ndarray | float, bool]] = []
+    if len(bins):
+        sides += [(edges[bins[0] - 1], False)] if bins[0] > 0 else []
+        sides += [(edges[bins[-1]], True)] if bins[-1] < len(edges) else []
+    return sides or [(ANY_VALUE, bool(len(bins)))]

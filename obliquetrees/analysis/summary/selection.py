@@ -1,0 +1,156 @@
+"""Trees that are fitted to the gaps, and the few nodes of them that explain most.
+
+A greedy tree is grown first. It tends to cut a box into pieces, since its first splits know
+nothing of the later ones. So a second tree is grown a whole rule at a time, and the first tree's
+regions seed its search. Both are larger than the summary, which lists only nodes that carry much.
+"""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Callable, Sequence
+from itertools import count
+
+import numpy as np
+
+from obliquetrees.analysis.summary.rule_search import (
+    CONDITION_PRICE,
+    BinnedPoints,
+    Cell,
+    Rule,
+    carried,
+    kept_bins,
+    merged,
+)
+
+_SPLITS_FOR_A_REGION, _RULES_FOR_A_REGION = 4, 2
+_SEEDS = 3
+_NEGLIGIBLE = 0.002  # of what all regions carry
+# A change is a region whose mean carries most of its share, in a cell whose other points agree.
+_COHERENT, _QUIET = 0.6, 0.1
+_LEADING = 0.25  # of what all regions carry
+_MARGIN = 1.03  # a lead on the fitted points that holds on fresh ones
+
+Choice = tuple[float, tuple["_Node", ...]]
+"""Disjoint nodes, after what they carry."""
+
+
+class _Node:
+    def __init__(self, cell: Cell) -> None:
+        self.rule, self.carried = cell.rule, carried(cell.totals)
+        self.is_short = len(cell.rule) <= cell.max_conditions
+        self.is_change = False
+        self.children: list[_Node] = []
+
+
+def select_rules(
+    points: BinnedPoints, top: int, max_conditions: int, tick: Callable[[float], object]
+) -> list[Rule]:
+    """At most `top` disjoint rules whose mean gaps carry much of the whole, most first."""
+    root = Cell(points, (), points.rows, max_conditions)
+    greedy, gains = _grow(root, Cell.best_split, _SPLITS_FOR_A_REGION * top, lambda x: tick(x / 4))
+    plain = _best_choices(greedy, top)[-1]
+    strongest = sorted(plain[1], key=lambda node: -node.carried)[:_SEEDS]
+    seeds = [root.improved(node.rule) for node in strongest]
+
+    def best_rule(cell: Cell) -> Rule:
+        own = cell.improved(cell.best_split())
+        fitting = [seed for seed in seeds if len(merged([*cell.rule, *seed])) <= max_conditions]
+        best = max([own, *fitting], key=cell.gain)
+        return own if best is own else cell.improved(best)
+
+    nodes, _ = _grow(
+        root,
+        best_rule,
+        _RULES_FOR_A_REGION * top,
+        lambda x: tick((1 + 3 * x) / 4),
+        keeps_changes=True,
+    )
+    choices = _best_choices(nodes, top)
+    total, chosen = max(choices[-1], plain, key=lambda choice: choice[0])
+    if any(node.is_change and node.carried > _LEADING * total for node in choices[-1][1]):
+        # A change stays in one piece. The list ends before its further regions would say less
+        # than the pieces: that is, before a greedy tree with as many leaves overtakes it.
+        by_leaves = greedy[0].carried + np.cumsum([0.0, 0.0, *gains])
+        by_leaves = by_leaves[np.minimum(np.arange(len(choices)), len(by_leaves) - 1)]
+        ahead = [
+            one for one, rival in zip(choices, by_leaves, strict=True) if one[0] >= _MARGIN * rival
+        ]
+        total, chosen = ahead[-1] if len(ahead) > 1 else (total, chosen)
+    listed = sorted(chosen, key=lambda node: -node.carried)
+    rules = [node.rule for node in listed if node.carried > _NEGLIGIBLE * total]
+    return _shortened(points, rules)
+
+
+def _grow(
+    root: Cell,
+    find: Callable[[Cell], Rule],
+    steps: int,
+    tick: Callable[[float], object],
+    keeps_changes: bool = False,
+) -> tuple[list[_Node], list[float]]:
+    """Split cells by the rules that `find` gives, best first. Returns the nodes and the gains."""
+    nodes, gains, numbers = [_Node(root)], list[float](), count()
+    waiting: list[tuple[float, int, _Node, Cell, Rule]] = []
+    least = 1e-9 * root.points.squares.sum()
+    fresh = [(nodes[0], root)]
+    while len(gains) < steps:
+        for node, cell in fresh:
+            tick(len(gains) / steps)
+            if node.is_short and (gain := cell.gain(rule := find(cell))) > least:
+                heapq.heappush(waiting, (-gain, next(numbers), node, cell, rule))
+        if not waiting:
+            break
+        loss, _, node, whole, rule = heapq.heappop(waiting)
+        gains.append(-loss)
+        cell, fresh, cuts = whole, [], list(rule)
+        while cuts:  # the strongest condition first, which leaves the least in the simplest cells
+            cut = cuts.pop(int(np.argmax([cell.gain((cut,)) for cut in cuts])))
+            cell, rest = cell.part(cut), cell.part(cut.opposite())
+            node.children = [_Node(cell), _Node(rest)]
+            nodes += node.children
+            fresh += [(node.children[1], rest)] * bool(len(rest.rows))
+            node = node.children[0]
+        node.is_change = keeps_changes and node.is_short and _is_change(cell, whole)
+        fresh += [(node, cell)] * (not node.is_change)
+    return nodes, gains
+
+
+def _is_change(part: Cell, whole: Cell) -> bool:
+    own, rest = carried(part.totals), whole.totals - part.totals
+    is_coherent = own >= _COHERENT * part.points.squares[part.rows].sum()
+    return is_coherent and carried(rest) * part.totals[0] <= _QUIET**2 * own * rest[0]
+
+
+def _best_choices(nodes: Sequence[_Node], top: int) -> list[Choice]:
+    """The best choice of at most 0, 1, ... `top` nodes. Parents come before their children."""
+    best: dict[_Node, list[Choice]] = {}
+    for node in reversed(nodes):
+        choices: list[Choice] = [(0.0, ())] * 2
+        if node.children:
+            left, right = (best.pop(child) for child in node.children)
+            choices = choices[:1] * min(len(left) + len(right) - 1, top + 1)
+            for size, (value, chosen) in enumerate(left):
+                for place, (other, more) in enumerate(right[: top + 1 - size], start=size):
+                    if value + other > choices[place][0]:
+                        choices[place] = value + other, chosen + more
+        own = (node.carried * node.is_short, (node,) * node.is_short)
+        best[node] = [choices[0], *(own if own[0] >= one[0] else one for one in choices[1:])]
+    return best[nodes[0]]
+
+
+def _shortened(points: BinnedPoints, rules: list[Rule]) -> list[Rule]:
+    """Without the conditions that only kept a region out of nodes that are not listed."""
+    for index, rule in enumerate(rules):
+        others = [kept_bins(other) for other in rules[:index] + rules[index + 1 :]]
+        least = points.carried_by(rule) * (1 - CONDITION_PRICE / 2)
+        for cut in rule:
+            shorter = tuple(other for other in rules[index] if other is not cut)
+            own = kept_bins(shorter)
+            is_apart = all(
+                any(not (own[key] & other[key]).any() for key in own.keys() & other.keys())
+                for other in others
+            )
+            if is_apart and points.carried_by(shorter) >= least:
+                rules[index] = shorter
+    return rules
