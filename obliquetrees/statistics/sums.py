@@ -151,20 +151,13 @@ class Problem(NamedTuple):
 
 def gather(models: Sequence[Model], n_rows: int | None = None) -> Problem:
     """The models must be on one domain already."""
-    trees: list[Tree] = []
-    candidates: dict[int, list[int]] = {}
-
-    def number(tree: Tree) -> int:
-        key = hash((tree.leaf_arrays.values.tobytes(), tree.node_arrays.threshold.tobytes()))
-        for member in candidates.setdefault(key, []):
-            if _are_equal(tree, trees[member]):
-                return member
-        candidates[key].append(len(trees))
-        trees.append(tree)
-        return len(trees) - 1
+    equals = first_equals(tree for model in models for tree in model.terms().all_trees)
+    trees = list(dict.fromkeys(equals.values()))
+    numbers = {tree: number for number, tree in enumerate(trees)}
 
     def sum_of(terms: Terms) -> Sum:
-        plain = list(zip(map(number, terms.trees), terms.weights.tolist(), strict=True))
+        members = (numbers[equals[tree]] for tree in terms.trees)
+        plain = list(zip(members, terms.weights.tolist(), strict=True))
         linked = [LinkedSum(sum_of(scores), link, matrix) for scores, link, matrix in terms.linked]
         return Sum.of(plain, [terms.intercept], linked)
 
@@ -173,6 +166,18 @@ def gather(models: Sequence[Model], n_rows: int | None = None) -> Problem:
         models[0].domain, trees, sums, [model.outputs for model in models], 1.0, n_rows
     )
     return _in_safe_range(problem).without_unused_trees()
+
+
+def first_equals(trees: Iterable[Tree]) -> dict[Tree, Tree]:
+    """For each tree, the first one with the same splits and leaves."""
+    equals, candidates = {}, dict[int, list[Tree]]()
+    for tree in trees:
+        key = hash((tree.leaf_arrays.values.tobytes(), tree.node_arrays.threshold.tobytes()))
+        alike = candidates.setdefault(key, [])
+        equals[tree] = next((other for other in alike if _are_equal(tree, other)), tree)
+        if equals[tree] is tree:
+            alike.append(tree)
+    return equals
 
 
 def _are_equal(one: Tree, other: Tree) -> bool:

@@ -45,6 +45,30 @@ class Link(NamedTuple):
         lower, upper = np.clip([lower, upper], -_HUGE, _HUGE)
         return self._against(lower, upper), self._against(upper, lower)
 
+    def largest_change(self, lower: np.ndarray, upper: np.ndarray, step: np.ndarray) -> np.ndarray:
+        """The most that an output changes when no score moves by more than `step`.
+
+        The scores stay between `lower` and `upper`, which have shape (outputs, points).
+        """
+        step = self.scale * step
+        if self.name == "softmax":  # the log odds of a class move by at most twice the step
+            return np.tanh(step / 2)
+        count = len(lower)
+        lower, upper = self.scale * lower.min(axis=0), self.scale * upper.max(axis=0)
+        if self.name == "logistic":
+            nearest = np.clip(0.0, lower, upper)
+            return np.minimum(np.tanh(step / 4), step * np.exp(-np.abs(nearest)))
+        slopes = {
+            "identity": 1.0,
+            "softplus": 1.0,
+            "sorted": 1.0,
+            "expectiles": count,
+            "exp": np.exp(upper),
+            "signed_square": 2 * np.maximum(-lower, upper),
+            "mean_and_variance": np.maximum(1.0, 2 * np.exp(2 * upper)),
+        }
+        return step * slopes.get(self.name, np.inf)
+
     def _against(self, own: np.ndarray, rivals: np.ndarray) -> np.ndarray:
         """Each output when its score is from `own`, and all the others are from `rivals`."""
         result = np.empty(own.shape)
