@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 
 import obliquetrees as obt
+from obliquetrees.trees.arrays import PLANE, term_owners
+from obliquetrees.trees.tree import assemble
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
@@ -50,3 +52,22 @@ def chain(domain, normal, offsets):
     for index in reversed(range(len(offsets))):
         node = obt.Split(obt.Hyperplane(normal, offsets[index]), obt.Leaf(index), node)
     return obt.Tree(domain, node)
+
+
+def rounded(model, precision=np.float32, values=True):
+    """A copy whose planes, and by default its leaves, are stored in a shorter type of float."""
+
+    def short(array):
+        return None if array is None else array.astype(precision).astype(float)
+
+    def copy(tree):
+        nodes, leaves = tree.node_arrays, tree.leaf_arrays
+        is_plane = nodes.kind[term_owners(nodes)] == PLANE
+        weights = nodes.weights.copy()
+        weights[is_plane] = short(weights[is_plane])
+        nodes = nodes._replace(weights=weights, threshold=short(nodes.threshold))
+        if values:
+            leaves = leaves._replace(values=short(leaves.values), slopes=short(leaves.slopes))
+        return assemble(tree.domain, nodes, leaves, tree.outputs)
+
+    return model.with_trees(copy)
