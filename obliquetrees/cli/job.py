@@ -29,7 +29,7 @@ class Inputs(NamedTuple):
 class Job:
     output: Path | None
     as_json: bool
-    data: Path | None
+    data: tuple[Path, ...]
     scale: str
     classes: tuple[str, ...] | None
     measure: str
@@ -50,9 +50,9 @@ class Job:
         """Refuse what is sure to fail, before any long work."""
         if self.jobs == 0:
             raise click.UsageError("--jobs must not be 0")
-        if self.data is None:
-            if self.measure == "empirical":
-                raise click.UsageError("--measure empirical needs --data")
+        if not self.data:
+            if self.measure in ("empirical", "near-data"):
+                raise click.UsageError(f"--measure {self.measure} needs --data")
             for name in ("columns", "header", "decimal", "encoding", "sheet"):
                 if getattr(self, name) is not None:
                     raise click.UsageError(f"--{name} needs --data")
@@ -77,7 +77,7 @@ class Job:
                 if same_outputs:
                     internals.common_outputs([models[0].outputs, model.outputs])
             except (DomainError, OutputError) as error:
-                is_movable = isinstance(error, DomainError) and self.data is None
+                is_movable = isinstance(error, DomainError) and not self.data
                 advice = ", or give both one domain with --data" * is_movable
                 raise type(error)(f"{files[0]} and {file}: {error}{advice}") from None
         return self.inputs(models, points)
@@ -95,7 +95,8 @@ class Job:
 
     @property
     def measure_row(self) -> tuple[str, str]:
-        return "measure", self.measure + (f", from {self.data}" if self.data else "")
+        files = " and ".join(map(str, self.data))
+        return "measure", f"{self.measure}, from {files}" if files else self.measure
 
     def setting_rows(self, result: Any, models: Sequence[Any]) -> list[tuple[str, str]]:
         """How an estimate of these models came about, for a table."""
@@ -110,7 +111,7 @@ class Job:
         return Inputs(models, {**options, "measure": self._measure(points)})
 
     def _models(self, files: Sequence[Path]) -> tuple[list[Any], Any]:
-        if self.data is None:
+        if not self.data:
             models = []
             for file in files:
                 with naming(file):
@@ -126,12 +127,11 @@ class Job:
             )
 
     def _measure(self, points: Any) -> Any:
-        if self.measure == "uniform":
-            return None
-
-        return (
-            obt.Empirical(points) if self.measure == "empirical" else obt.Uniform(normalized=False)
-        )
+        if self.measure == "near-data":
+            return obt.NearData(points)
+        if self.measure == "empirical":
+            return obt.Empirical(points)
+        return obt.Uniform(normalized=self.measure == "uniform")
 
     @contextmanager
     def workers(self) -> Iterator[None]:

@@ -6,6 +6,7 @@ import csv
 import dataclasses
 import functools
 import math
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -53,7 +54,9 @@ _SHARED = (
         "--data",
         type=FILE,
         metavar="FILE",
-        help="CSV, xlsx, Parquet or .npy. It gives the domain, and the empirical measure.",
+        multiple=True,
+        help="CSV, xlsx, Parquet or .npy. It gives the domain, and the rows of a measure. Repeat "
+        "it to use the rows of several files.",
     ),
     click.option(
         "--scale",
@@ -69,9 +72,10 @@ _SHARED = (
     ),
     click.option(
         "--measure",
-        type=click.Choice(["uniform", "empirical", "lebesgue"], case_sensitive=False),
+        type=click.Choice(["uniform", "near-data", "empirical", "lebesgue"], case_sensitive=False),
         default="uniform",
-        help="Uniform on the domain (the default), the rows of --data, or plain volume.",
+        help="Uniform on the domain (the default), new rows like those of --data, those rows "
+        "themselves, or plain volume.",
     ),
     click.option(
         "--method",
@@ -99,12 +103,25 @@ _SHARED = (
 )
 
 
+def _check_overwriting(job: Job, given: dict[str, Any], in_place: bool) -> None:
+    """An output must not replace an input, or the other output."""
+    groups = (one if isinstance(one, tuple) else [one] for n, one in given.items() if n != "plot")
+    models = [file for group in groups for file in group if isinstance(file, Path)]
+    for option, file, others in (
+        ("--output", job.output, () if in_place else models),
+        ("--plot", given.get("plot"), [*models, job.output]),
+    ):
+        taken = {os.path.realpath(other) for other in (*job.data, *others) if other}
+        if file and os.path.realpath(file) in taken and (file.is_file() or not file.exists()):
+            raise click.UsageError(f"{option} would overwrite {file}, which the command also uses")
+
+
 def shared_options(
-    output: str, required: bool = False
+    output: str, required: bool = False, in_place: bool = False
 ) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Add the shared options to a command, which gets them as its first argument.
 
-    `output` is the help of `--output`.
+    `output` is the help of `--output`. With `in_place`, that may name a model that is read.
     """
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
@@ -112,6 +129,7 @@ def shared_options(
         def with_job(**given: Any) -> None:
             job = Job(**{field.name: given.pop(field.name) for field in dataclasses.fields(Job)})
             job.check()
+            _check_overwriting(job, given, in_place)
             command(job, **given)
 
         decorated: Callable[..., None] = with_job

@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from obliquetrees.io.atomic import atomic_path
+from obliquetrees.io.atomic import atomic_path, check_suffix
 from obliquetrees.tabular import plain, printable
 
 
@@ -18,6 +18,7 @@ def show(record: Mapping[str, Any], text: str, as_json: bool, file: Path | None 
     """Print a result in the form that was asked for, and write it to `file` too."""
     if file is not None:
         is_json = as_json or file.suffix.lower() == ".json"
+        check_suffix(file, "JSON" if is_json else "plain text", ".txt", ".json")
         write_text(file, json_text(record) if is_json else text)
     click.echo(json_text(record) if as_json else printable(text))
 
@@ -36,6 +37,7 @@ def write_text(file: Path, text: str) -> None:
 
 
 def write_csv(file: Path, rows: Iterable[Sequence[object]]) -> None:
+    check_suffix(file, "CSV", ".csv", ".txt")
     with (
         atomic_path(file) as draft,
         open(draft, "w", encoding="utf-8", errors="backslashreplace", newline="") as stream,

@@ -9,6 +9,7 @@ import signal
 import sys
 import threading
 import warnings
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
@@ -25,11 +26,28 @@ from obliquetrees.cli.commands import (
     plot,
     volume,
 )
-from obliquetrees.errors import ObliqueTreesError, ObliqueTreesWarning, was_interrupted
+from obliquetrees.errors import ObliqueTreesError, ObliqueTreesWarning, warn, was_interrupted
 from obliquetrees.tabular import printable
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+class _Program(click.Group):
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        """Click keeps the last value of a repeated option, and does not say so."""
+        name, command, rest = super().resolve_command(ctx, args)
+        if command is not None:
+            lenient = click.Context(command, ctx, resilient_parsing=True)
+            given = Counter(command.make_parser(lenient).parse_args(list(rest))[2])
+            for option, count in given.items():
+                if count > 1 and not (option.multiple or getattr(option, "is_flag", False)):
+                    flag = next(flag for flag in option.opts if flag.startswith("--"))
+                    warn(f"{flag} is given {count} times, and only the last one counts")
+        return name, command, rest
+
+
+@click.group(
+    cls=_Program,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
 @click.version_option(__version__, prog_name="obliquetrees")
 def program() -> None:
     """Exact distances, correlations and algebra for oblique decision trees.

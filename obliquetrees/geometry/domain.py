@@ -235,7 +235,9 @@ class Domain:
             points = X.astype(float, copy=False)
         else:
             columns = self._matching_columns(read_table(X, self.n_features))
-            points = np.array([self._encode_column(*pair) for pair in enumerate(columns)]).T
+            points = np.empty((len(columns[0]), self.n_features), order="F")
+            for feature, column in enumerate(columns):
+                points[:, feature] = self._encode_column(feature, column)
         if np.isinf(points).any():
             row, feature = np.argwhere(np.isinf(points))[0]
             raise DomainError(f"X is infinite in row {row}, feature {self.name(feature)!r}")

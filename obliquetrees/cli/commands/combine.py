@@ -27,7 +27,7 @@ from obliquetrees.tabular import table_text
 @click.option(
     "--solver", type=click.Choice(["scipy", "cvxpy"]), default="scipy", help="The LP solver."
 )
-@shared_options(output="Save the tree to this file.")
+@shared_options(output="Save the tree to this file.", in_place=True)
 def command(
     job: Job,
     files: tuple[Path, ...],

@@ -20,7 +20,7 @@ from obliquetrees.tabular import estimate_record, estimate_text, table_text
     "-n", "--trees", "--n-trees", type=COUNT, required=True, help="The number of trees to keep."
 )
 @click.option("--plot", type=FILE, metavar="FILE", help="Draw the distance against the size.")
-@shared_options(output="Save the smaller forest to this file.")
+@shared_options(output="Save the smaller forest to this file.", in_place=True)
 def command(job: Job, file: Path, trees: int, plot: Path | None) -> None:
     """Choose and reweight trees of the forest in FILE, to come closest to all of it."""
     picture = Picture(plot, "compression") if plot else None

@@ -1,4 +1,4 @@
-"""One data file, read once and matched to each model that asks."""
+"""Data files, each read once and matched to each model that asks."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ class Selection(NamedTuple):
     is_by_position: bool
 
 
-class DataFile:
+class _OneFile:
     """CSV or other delimited text, xlsx, Parquet or `.npy`. The content tells which.
 
     The first model settles the code page, the worksheet and the header, so that all models see
@@ -108,6 +108,47 @@ class DataFile:
             content, self._guessed_encoding = decode_data(self._data, self.options.encoding, words)
             grid = read_delimited(content)
         return find_table(grid, wanted.names, self.options.header, self.name)
+
+
+class DataFile:
+    """A file, or the rows of several one after another. Columns are numbered as in the first."""
+
+    def __init__(
+        self, paths: text.PathLike | tuple[text.PathLike, ...], options: DataOptions | None = None
+    ) -> None:
+        paths = paths if isinstance(paths, tuple) else (paths,)
+        self._files = [_OneFile(path, options) for path in paths]
+        self.name = " and ".join(file.name for file in self._files)
+        self._partners: dict[int, tuple[int, ...]] = {}
+
+    def header(self, column: int) -> str | None:
+        return self._files[0].header(column)
+
+    def select(self, wanted: Wanted, is_learner: bool) -> Selection:
+        first = self._files[0].select(wanted, is_learner)
+        headers = tuple(self.header(column) or "" for column in first.columns)
+        if not wanted.names and all(headers):  # the later files may have another order
+            wanted = wanted._replace(names=headers)
+        parts = [first, *(file.select(wanted, is_learner) for file in self._files[1:])]
+        with text.naming(self.name):
+            for columns in zip(*(part.columns for part in parts), strict=True):
+                if self._partners.setdefault(columns[0], columns) != columns:
+                    raise DomainError(
+                        "the models match their columns differently. Give each a header"
+                    )
+            pieces = zip(first.columns, *(part.values for part in parts), strict=True)
+            values = [self._joined(column, own) for column, *own in pieces]
+        return Selection(first.columns, values, any(part.is_by_position for part in parts))
+
+    def _joined(self, column: int, pieces: list[np.ndarray]) -> np.ndarray:
+        if any(piece.dtype == object for piece in pieces):
+            if not all(piece.dtype == object or np.isnan(piece).all() for piece in pieces):
+                raise FormatError(
+                    f"column {self.header(column) or column + 1!r} holds text in one and only "
+                    "numbers in another. If those are levels too, put all rows in one file"
+                )
+            pieces = [one if one.dtype == object else np.full(len(one), None) for one in pieces]
+        return np.concatenate(pieces)
 
 
 def _check_is_text(head: bytes) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 from obliquetrees.errors import InputError
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.runtime.checks import as_list, brief
+from obliquetrees.statistics.measures.distributions import copied, is_distribution
 from obliquetrees.statistics.measures.marginals import Marginal
 from obliquetrees.statistics.measures.measure import Measure, Sampler
 from obliquetrees.statistics.measures.product_sampler import ProductSampler
@@ -18,15 +18,16 @@ from obliquetrees.trees.tree import Tree
 
 
 class Independent(Measure):
-    """One frozen `scipy.stats` distribution for each feature, cut to the domain.
+    """One `scipy.stats` distribution for each feature, cut to the domain.
 
     Exact for axis-aligned trees with constant leaves, and sampled otherwise.
 
     Parameters
     ----------
     distributions : list or dict
-        In the order of the features, or by name. A discrete feature weighs each level by the `pmf`
-        or `pdf` there; text levels stand at 0, 1, ... in the domain's order.
+        Such as `norm(0, 1)`, `poisson(3)` or `Normal(mu=0, sigma=1)`, in the order of the features
+        or by name. A discrete feature weighs each level by the `pmf` or `pdf` there; text levels
+        stand at 0, 1, ... in the domain's order.
 
     Examples
     --------
@@ -41,9 +42,9 @@ class Independent(Measure):
     def __init__(self, distributions: Iterable[Any] | Mapping[str, Any]) -> None:
         self._names = list(distributions) if isinstance(distributions, Mapping) else None
         given = distributions.values() if isinstance(distributions, Mapping) else distributions
-        self.distributions = tuple(map(copy.copy, as_list(given, "distributions")))
+        self.distributions = tuple(map(copied, as_list(given, "distributions")))
         for key, one in zip(self._names or range(10**9), self.distributions, strict=False):
-            if not _is_frozen(one):
+            if not is_distribution(one):
                 raise InputError(
                     f"distributions[{key!r}] must be a frozen scipy.stats distribution of one "
                     f"variable with valid parameters, such as norm(0, 1), not {brief(one)}"
@@ -72,13 +73,3 @@ class Independent(Measure):
 
     def __repr__(self) -> str:
         return f"Independent({len(self.distributions)} distributions)"
-
-
-def _is_frozen(distribution: Any) -> bool:
-    if not all(hasattr(distribution, name) for name in ("cdf", "sf", "ppf", "isf")):
-        return False
-    try:
-        median = distribution.ppf(0.5)
-    except TypeError:  # a family that still needs its parameters
-        return False
-    return np.ndim(median) == 0 and bool(np.isfinite(median))

@@ -8,24 +8,20 @@ import numpy as np
 
 from obliquetrees.errors import InputError
 from obliquetrees.geometry.domain import Domain
+from obliquetrees.statistics.measures.distributions import Atoms, Listed, OnIntegers, adapted
 
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
 class Marginal:
     def __init__(self, distribution: Any, domain: Domain, feature: int) -> None:
-        self.distribution, self._name = distribution, domain.name(feature)
-        self.has_atoms = hasattr(distribution, "pmf")
+        self.distribution, self._name = adapted(distribution), domain.name(feature)
+        self.has_atoms = hasattr(self.distribution, "pmf")
         self.lower, self.upper = domain.lower[feature], domain.upper[feature]
-        self.levels = domain.encoded_levels(feature) if feature in domain.levels else None
-        if self.levels is None:
-            # The lower bound itself belongs to the domain.
-            self.start = np.nextafter(self.lower, -np.inf) if self.has_atoms else self.lower
-            masses = self.masses_between(np.array([self.start, self.upper]))
-        elif len(self.levels) == 1:
-            masses = np.ones(1)
-        else:
-            masses = (distribution.pmf if self.has_atoms else distribution.pdf)(self.levels)
+        # The lower bound itself belongs to the domain.
+        self.start = np.nextafter(self.lower, -np.inf) if self.has_atoms else self.lower
+        ends = np.array([self.start, self.upper])
+        self._atoms, masses = self._listed(domain, feature) or (None, self._by_cdf(ends))
         if not 0 < masses.sum() < np.inf:
             raise InputError(
                 f"the distribution of feature {self._name!r} has no usable mass on "
@@ -33,8 +29,28 @@ class Marginal:
             )
         self.level_masses = masses / masses.sum()
 
+    def _listed(self, domain: Domain, feature: int) -> Atoms | None:
+        """The levels or the atoms in the domain, if all mass lies on few enough of them."""
+        one = self.distribution
+        if feature not in domain.levels:
+            can_list = isinstance(one, (Listed, OnIntegers))
+            return one.atoms(self.lower, self.upper) if can_list else None
+        levels = domain.encoded_levels(feature)
+        if len(levels) == 1:
+            return levels, np.ones(1)
+        return levels, (one.pmf if self.has_atoms else one.pdf)(levels)
+
     def masses_between(self, edges: np.ndarray) -> np.ndarray:
-        """The mass of each `(edges[i], edges[i + 1]]`, to a small relative error."""
+        """In proportion to the mass of each `(edges[i], edges[i + 1]]`, to a small relative error.
+
+        The edges run from `start` to `upper`.
+        """
+        if self._atoms is None:
+            return self._by_cdf(edges)
+        slices = np.searchsorted(edges, self._atoms) - 1
+        return np.bincount(slices, self.level_masses, len(edges) - 1)
+
+    def _by_cdf(self, edges: np.ndarray) -> np.ndarray:
         below, above = self.distribution.cdf(edges), self.distribution.sf(edges)
         if not np.isfinite(below + above).all():
             raise InputError(f"the distribution of feature {self._name!r} gives NaN for its cdf")
@@ -51,9 +67,9 @@ class Marginal:
 
     def quantiles(self, shares: np.ndarray) -> np.ndarray:
         """Turn uniform numbers into draws."""
-        if self.levels is not None:
+        if self._atoms is not None:
             chosen = np.searchsorted(np.cumsum(self.level_masses)[:-1], shares, side="right")
-            return self.levels[chosen]
+            return self._atoms[chosen]
         ends = np.array([self.start, self.upper])
         use_upper_tail = self.distribution.cdf(self.start) > 0.5
         first, last = self.distribution.sf(ends) if use_upper_tail else self.distribution.cdf(ends)
