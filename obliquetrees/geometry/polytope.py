@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
+from fractions import Fraction
 from typing import Any, Self
 
 import numpy as np
@@ -10,21 +12,41 @@ from numpy.typing import ArrayLike
 
 from obliquetrees.errors import InputError, TooLargeError, UnboundedError
 from obliquetrees.estimate import Estimate, EstimateArray
-from obliquetrees.geometry.exact.integer_algebra import whole_rows
+from obliquetrees.geometry.exact.integer_algebra import (
+    Rows,
+    dot,
+    matrix_of,
+    points_of,
+    ray_of,
+    tightest,
+    whole_rows,
+)
 from obliquetrees.geometry.hyperplane import Hyperplane
-from obliquetrees.geometry.inequalities.factors import Factor, factors_of
-from obliquetrees.geometry.inequalities.system import exact_array, satisfies, table_of
-from obliquetrees.geometry.lp.redundancy import needed_rows
+from obliquetrees.geometry.inequalities.factors import Body, Factor, factors_of
+from obliquetrees.geometry.inequalities.system import (
+    exact_array,
+    loosened,
+    satisfies,
+    table_of,
+    table_of_rows,
+    table_with_equations,
+)
+from obliquetrees.geometry.lp.feasibility import is_feasible
+from obliquetrees.geometry.queries.affine_image import image_rows
 from obliquetrees.geometry.queries.bounding_box import extent
 from obliquetrees.geometry.queries.centroid import centroid
 from obliquetrees.geometry.queries.chebyshev_ball import product_ball
+from obliquetrees.geometry.queries.generators import Generators, exact_generators
+from obliquetrees.geometry.queries.redundancy import needed_rows
 from obliquetrees.geometry.queries.sampling import sample
 from obliquetrees.geometry.queries.vertices import product_vertices
-from obliquetrees.geometry.vertices.convex_hull import hull_table
-from obliquetrees.geometry.volume.choice import product_mass
+from obliquetrees.geometry.vertices.convex_hull import generator_rays, hull_rows
+from obliquetrees.geometry.volume.choice import product_mass, relative_mass
 from obliquetrees.geometry.volume.effort import Effort
 from obliquetrees.geometry.volume.moments import Mass, volume_estimate
 from obliquetrees.runtime.checks import (
+    as_list,
+    brief,
     checked_sampling,
     finite_array,
     frozen,
@@ -46,7 +68,10 @@ class Polytope:
     ----------
     A, b : array_like
         Floats, integers or fractions. They are kept exactly, and every yes-or-no answer is exact
-        for them. The attributes `A` and `b` show them as floats.
+        for them. The attributes `A` and `b` show them as floats. `A` may be sparse. `b` may be a
+        row or a column, and infinite: such a row becomes `0 <= 1` or `0 <= -1`.
+    equalities : (C, d), optional
+        Adds `C x = d`, as the rows `C x <= d` and then `-C x <= -d`.
 
     Examples
     --------
@@ -59,8 +84,11 @@ class Polytope:
 
     _corners: np.ndarray | None = None  # few points can have so many facets that they are kept
 
-    def __init__(self, A: ArrayLike, b: ArrayLike) -> None:
-        self._given = table_of(A, b)
+    def __init__(
+        self, A: ArrayLike, b: ArrayLike, *, equalities: tuple[ArrayLike, ArrayLike] | None = None
+    ) -> None:
+        is_plain = equalities is None
+        self._given = table_of(A, b) if is_plain else table_with_equations(A, b, equalities)
         self.n_features = self._given.shape[1] - 1
 
     @staticmethod
@@ -81,8 +109,8 @@ class Polytope:
             raise InputError("points must have at least one column")
         if ways.size and ways.shape[1:] != (size,):
             raise InputError(f"rays must have {size} columns, as points has, not {ways.shape}")
-        table = hull_table(corners, ways.reshape(-1, size))
-        polytope = Polytope(-table[:, 1:], table[:, 0])
+        generators = generator_rays(corners, ways.reshape(-1, size))
+        polytope = _from_rows(hull_rows(generators, size + 1), size + 1)
         if len(corners) and not ways.any():
             polytope._corners = corners
         return polytope
@@ -119,19 +147,27 @@ class Polytope:
 
         Examples
         --------
-        >>> from fractions import Fraction
         >>> Polytope([[1]], [Fraction(1, 3)]).exact_rows()[1].tolist()
         [Fraction(1, 3)]
         """
         return 0 - self._table[:, 1:], self._table[:, 0].copy()
 
-    def contains(self, X: ArrayLike) -> np.ndarray:
+    def contains(self, X: ArrayLike, *, tolerance: float = 0.0) -> np.ndarray:
         """Whether each row of `X` is inside or on the boundary, without rounding.
+
+        Parameters
+        ----------
+        X : array_like
+        tolerance : float
+            The Euclidean distance by which a point may be beyond each plane. Points in floats
+            seldom lie exactly in a flat polytope, so it needs one.
 
         Examples
         --------
         >>> Polytope([[1, 1]], [1]).contains([[0.5, 0.5], [1, 1e-300]])
         array([ True, False])
+        >>> Polytope([[1, 1]], [1]).contains([[1, 1e-300]], tolerance=1e-9)
+        array([ True])
         """
         points = finite_array(X, "X", ndim=(1, 2))
         if points.ndim == 1:
@@ -141,7 +177,7 @@ class Polytope:
             raise InputError(
                 f"X has {points.shape[1]} columns, but the polytope has {self.n_features} features"
             )
-        return satisfies(self._table, np.zeros(len(self._table), bool), points)
+        return satisfies(loosened(self._table, tolerance), np.zeros(len(self._table), bool), points)
 
     def is_empty(self) -> bool:
         """Whether no point meets all the rows. A flat polytope is not empty.
@@ -187,7 +223,7 @@ class Polytope:
     def vertices(self) -> np.ndarray:
         """One row for each vertex, in lexicographic order. `UnboundedError` if it is unbounded.
 
-        cddlib finds them, and exact arithmetic checks them. Rows in floats that miss a common
+        They are found or checked in exact arithmetic. But rows in floats that miss a common
         point only by rounding give one vertex there, not a cluster.
 
         Examples
@@ -199,8 +235,34 @@ class Polytope:
         """
         if self.is_empty():
             return np.zeros((0, self.n_features))
-        self._require_bounded("list of vertices that describes it")
+        if not self.is_bounded():
+            raise UnboundedError(
+                "the polytope is unbounded, so vertices do not describe it: use generators()"
+            )
         return product_vertices(self._factors, self.n_features, self._table.dtype != object)
+
+    def generators(self) -> Generators:
+        """The `(points, rays, lines)` whose hull, cone and span add up to it, each as rows.
+
+        If it is bounded, the points are its vertices. If it is empty, there are none.
+
+        Examples
+        --------
+        >>> points, rays, lines = Polytope([[-1, 0]], [-2]).generators()
+        >>> points.tolist(), rays.tolist(), lines.tolist()
+        ([[2.0, 0.0]], [[1.0, 0.0]], [[0.0, 1.0]])
+        """
+        if self.is_bounded():
+            return Generators(self.vertices(), *np.zeros((2, 0, self.n_features)))
+        parts = (np.insert(part, 0, 1, axis=1) for part in self._exact_generators())
+        return Generators(*map(points_of, parts))
+
+    def _exact_generators(self) -> Generators:
+        if self.is_empty():
+            return Generators(*np.zeros((3, 0, self.n_features), dtype=object))
+        body = Body(self._table)
+        body.corners = self._corners
+        return exact_generators(body)
 
     def volume(
         self,
@@ -208,6 +270,8 @@ class Polytope:
         samples: int | None = None,
         rtol: float | None = None,
         seed: int = 0,
+        *,
+        relative: bool = False,
     ) -> Estimate:
         """The volume: 0 if it is empty or flat, and infinity if it is otherwise unbounded.
 
@@ -217,6 +281,8 @@ class Polytope:
             "auto" samples only what a count of the work shows to be too large.
         samples, rtol, seed
             As in `distance`. By default sampling stops at a relative standard error of 1%.
+        relative : bool
+            Gives the Euclidean volume within its affine hull. That of a single point is 1.
 
         Returns
         -------
@@ -228,11 +294,18 @@ class Polytope:
         1e-30 (exact, method='cdd')
         >>> Polytope([[1, 1]], [0]).volume()
         inf (exact, method='exact')
+        >>> Polytope([[-1, 0], [0, -1]], [0, 0], equalities=([[4, 3]], [12])).volume(relative=True)
+        5 (exact, method='exact')
         """
         one_of(method, "method", METHODS)
-        return volume_estimate(
-            self._mass(method, Effort(*checked_sampling(samples, rtol, seed, fewest=1))), method
-        )
+        instance_of(relative, "relative", bool, np.bool_)
+        effort = Effort(*checked_sampling(samples, rtol, seed, fewest=1))
+        if relative and self._is_flat():
+            return volume_estimate(relative_mass(self._factors, method, effort), method)
+        return volume_estimate(self._mass(method, effort), method)
+
+    def _is_flat(self) -> bool:
+        return 0 <= self.dimension() < self.n_features
 
     def _mass(self, method: str, effort: Effort) -> Mass:
         return product_mass(self._factors, method, 0, effort)
@@ -378,6 +451,97 @@ class Polytope:
             right = self._cut(np.append(-1.0, plane.normal)[None], is_strict=False)
         return left, right
 
+    def is_subset(self, other: Polytope) -> bool:
+        """Whether every point of it is in `other`, exactly.
+
+        Examples
+        --------
+        >>> Polytope([[1]], [0]).is_subset(Polytope([[1]], [1e-300]))
+        True
+        >>> Polytope([[1]], [1e-300]).is_subset(Polytope([[1]], [0]))
+        False
+        """
+        instance_of(other, "other", Polytope)
+        self._check_features(other.n_features, "the other polytope")
+        return self.is_empty() or other._holds(self)
+
+    def equals(self, other: Polytope) -> bool:
+        """Whether both have the same points, exactly, however their rows are written.
+
+        Examples
+        --------
+        >>> Polytope([[1], [-1], [2]], [1, 0, 5]).equals(Polytope.from_vertices([[0], [1]]))
+        True
+        """
+        return self.is_subset(other) and other.is_subset(self)
+
+    def _holds(self, other: Polytope) -> bool:
+        """Whether it holds a set that is not empty. A subclass adds its own conditions."""
+        return other._meets_all(self._table, np.zeros(len(self._table), dtype=bool))
+
+    def _meets_all(self, table: np.ndarray, strict: np.ndarray) -> bool:
+        """Whether all its points meet these rows."""
+        own, others = whole_rows(self._table), whole_rows(table)
+        if self._corners is not None:
+            rays = list(map(ray_of, self._corners.tolist()))
+            pairs = zip(others, strict.tolist(), strict=True)
+            return all(dot(row, ray) >= is_strict for row, is_strict in pairs for ray in rays)
+        flags = [False] * len(own) + strict.tolist()
+        tighter = [place - len(own) for place in tightest(own + others, flags) if place >= len(own)]
+        return not any(self._reaches(0 - table[[row]], not strict[row]) for row in tighter)
+
+    def _reaches(self, row: np.ndarray, is_strict: bool) -> bool:
+        """Whether some point of it meets one more row."""
+        flags = [False] * len(self._table) + [is_strict]
+        return is_feasible(whole_rows(np.vstack([self._table, row])), flags)
+
+    def transform(self, M: ArrayLike, shift: ArrayLike | None = None) -> Polytope:
+        """The points `M x + shift`, exactly. `M` may be singular, and need not be square.
+
+        Examples
+        --------
+        >>> square = Polytope([[1, 0], [0, 1], [-1, 0], [0, -1]], [1, 1, 0, 0])
+        >>> square.transform([[2, 1], [0, 3]], shift=[5, 5]).volume()
+        6 (exact, method='exact')
+        >>> square.transform([[1, 1], [1, 1]]).vertices().tolist()
+        [[0.0, 0.0], [2.0, 2.0]]
+        """
+        matrix = exact_array(M, "M", (2,))
+        self._check_features(matrix.shape[1], "each row of M")
+        if not len(matrix):
+            raise InputError("M must have at least one row")
+        offsets = exact_array([0] * len(matrix) if shift is None else shift, "shift", (1, 2))
+        if offsets.size != len(matrix):
+            raise InputError(f"M has {len(matrix)} rows, but shift has {offsets.size} entries")
+        if self.is_empty():
+            return Polytope.from_vertices(np.zeros((0, len(matrix))))
+        top = np.eye(1, self.n_features + 1)
+        parts = np.vstack([top, np.column_stack([offsets.ravel(), matrix])])
+        mapping = matrix_of([ray_of(parts.ravel().tolist())[1:]], parts.size).reshape(parts.shape)
+        if self._corners is not None:
+            rays = matrix_of(list(map(ray_of, self._corners.tolist())), len(mapping.T)) @ mapping.T
+            return Polytope.from_vertices(rays[:, 1:] * Fraction(1) / rays[:, :1])
+        return _from_rows(image_rows(self._factors, mapping), len(mapping))
+
+    def project(self, features: Iterable[Any]) -> Polytope:
+        """Its shadow on some features, in the order given, exactly.
+
+        Examples
+        --------
+        >>> corner = Polytope([[-1, 0, 0], [0, -1, 0], [0, 0, -1], [1, 2, 3]], [0, 0, 0, 6])
+        >>> corner.project([2, 0]).vertices().tolist()
+        [[0.0, 0.0], [0.0, 6.0], [2.0, 0.0]]
+        """
+        chosen = [self._index(feature) for feature in as_list(features, "features")]
+        if not chosen or len(set(chosen)) < len(chosen):
+            raise InputError(f"features must list one or more, each once, not {brief(features)}")
+        return self.transform(1.0 * np.equal.outer(chosen, range(self.n_features)))
+
+    def _index(self, feature: Any) -> int:
+        if whole_number(feature, "each feature") >= self.n_features:
+            raise InputError(f"there is no feature {feature}: the last is {self.n_features - 1}")
+        return int(feature)
+
     def needed_rows(self) -> np.ndarray:
         """For each row that was given, whether `without_redundant_rows` keeps it.
 
@@ -407,3 +571,8 @@ class Polytope:
     def __repr__(self) -> str:
         rows, size = len(self._given), self.n_features
         return f"Polytope({rows} row{'s' * (rows != 1)}, {size} feature{'s' * (size != 1)})"
+
+
+def _from_rows(rows: Rows, width: int) -> Polytope:
+    table = table_of_rows(rows, width)
+    return Polytope(-table[:, 1:], table[:, 0])

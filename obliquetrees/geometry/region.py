@@ -21,6 +21,7 @@ from obliquetrees.geometry.volume.effort import Effort
 from obliquetrees.geometry.volume.moments import NOTHING, Mass, product
 from obliquetrees.runtime.checks import (
     finite_array,
+    finite_number,
     frozen,
     instance_of,
     one_of,
@@ -45,7 +46,8 @@ class Region(Polytope):
 
     The attributes `A`, `b` and `strict` hold the given rows, the domain's constraints, and then
     upper and lower bounds, in which a discrete feature spans its allowed levels. `vertices`,
-    `bounding_box` and `chebyshev_center` describe that closed polytope.
+    `generators`, `bounding_box`, `chebyshev_center`, `project` and `transform` describe that closed
+    polytope.
 
     Examples
     --------
@@ -118,8 +120,10 @@ class Region(Polytope):
         is_free[discrete] = False
         return np.flatnonzero(is_free), discrete
 
-    def contains(self, X: Any) -> np.ndarray:
+    def contains(self, X: Any, *, tolerance: float = 0.0) -> np.ndarray:
         """Whether each row of `X` is in the region. A row with a missing value is not.
+
+        `tolerance` is as in `Polytope.contains`. Levels must match exactly.
 
         Examples
         --------
@@ -127,6 +131,12 @@ class Region(Polytope):
         array([ True, False, False])
         """
         points = self.domain.encode(X)
+        if finite_number(tolerance, "tolerance"):
+            inside = np.isfinite(points).all(axis=1)
+            for feature, levels in self._allowed.items():
+                inside &= np.isin(points[:, feature], levels)
+            inside[inside] = super().contains(points[inside], tolerance=tolerance)
+            return inside
         inside = self.domain.contains(points)
         for feature, levels in self._levels.items():
             inside &= np.isin(points[:, feature], levels)
@@ -201,6 +211,29 @@ class Region(Polytope):
         mass = self._share(method, 0, effort).scaled(exact_product(sides))
         return mass.as_sampled() if method == "montecarlo" else mass
 
+    def _is_flat(self) -> bool:
+        if not 0 <= self.dimension() < self.n_features - len(self._allowed):
+            return False
+        if any(len(levels) > 1 for levels in self._allowed.values()):
+            raise InputError(
+                "a flat region has an affine hull for each of its levels, so no one relative "
+                "volume. Give it one level of each discrete feature"
+            )
+        return True
+
+    def _index(self, feature: Any) -> int:
+        return self.domain.index(feature)
+
+    def _reaches(self, row: np.ndarray, is_strict: bool) -> bool:
+        return not self._cut(row, is_strict).is_empty()
+
+    def _holds(self, other: Polytope) -> bool:
+        if isinstance(other, Region) and other.domain.levels != self.domain.levels:
+            raise DomainError("the regions' domains have different levels")
+        return other._meets_all(self._table, self.strict) and not any(
+            _takes_other_level(other, feature, levels) for feature, levels in self._allowed.items()
+        )
+
     def _centroid(self, method: str) -> np.ndarray:
         mean = self._share(method, 1).mean
         if mean is not None:
@@ -268,6 +301,16 @@ class Region(Polytope):
     def __repr__(self) -> str:
         count = len(self._given) + len(self._levels)
         return f"Region({count} condition{'s' * (count != 1)} on {self.domain})"
+
+
+def _takes_other_level(polytope: Polytope, feature: int, levels: np.ndarray) -> bool:
+    """Whether a bounded set with points has one whose feature is at none of the `levels`."""
+    if isinstance(polytope, Region):
+        rest = polytope._levels | {feature: np.setdiff1d(polytope._allowed[feature], levels)}
+        return not polytope._with_rows(polytope._given, polytope._given_strict, rest).is_empty()
+    shadow = polytope.project([feature])  # it is convex, so it must stay at one level
+    level = shadow.bounding_box()[0]
+    return level[0] not in levels or not shadow.equals(Polytope.from_vertices([level]))
 
 
 def _checked_levels(domain: Domain, given: Mapping[Any, ArrayLike]) -> dict[int, np.ndarray]:

@@ -46,10 +46,7 @@ def check_connected(size: int) -> None:
 
 
 def too_large(need: str) -> TooLargeError:
-    return TooLargeError(
-        f"an exact answer for this polytope needs {need}. "
-        'For a volume or a centroid, use method="montecarlo"'
-    )
+    return TooLargeError(f"an exact answer for this polytope needs {need}")
 
 
 DONE, PAUSED, NEEDS_ROOM, FAILED = 0, 1, 2, 3  # how a kernel that can be resumed has stopped

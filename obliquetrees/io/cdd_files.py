@@ -192,13 +192,45 @@ def format_ine(polytope: Polytope) -> str:
      0.1 -1.0 -2.0
     end
     """
+    _check_continuous(polytope)
+    normals, limits = polytope.exact_rows()
+    return "H-representation\n" + _matrix_text(np.column_stack([limits, 0 - normals]))
+
+
+def format_ext(polytope: Polytope) -> str:
+    """The text of an `.ext` file with the exact generators, under the terms of `format_ine`.
+
+    >>> print(format_ext(Polytope([[-3, 0]], [-1])), end="")
+    V-representation
+    linearity 1 3
+    begin
+     3 3 rational
+     1 1/3 0
+     0 1 0
+     0 0 1
+    end
+    """
+    _check_continuous(polytope)
+    try:
+        points, rays, lines = polytope._exact_generators()
+    except TooLargeError as error:
+        raise TooLargeError(f"{error}. Save it as .ine") from None
+    table = np.insert(np.vstack([points, rays, lines]), 0, 0, axis=1)
+    table[: len(points), 0] = 1
+    listed = " ".join(map(str, range(len(table) - len(lines) + 1, len(table) + 1)))
+    linearity = f"linearity {len(lines)} {listed}\n" if listed else ""
+    return f"V-representation\n{linearity}{_matrix_text(table)}"
+
+
+def _check_continuous(polytope: Polytope) -> None:
     if isinstance(polytope, Region) and polytope.domain.levels:
         raise FormatError(
-            "an .ine file cannot hold a region's discrete features. Polytope(region.A, region.b) "
-            "takes them as continuous"
+            "cddlib's files cannot hold a region's discrete features. "
+            "Polytope(region.A, region.b) takes them as continuous"
         )
-    normals, limits = polytope.exact_rows()
-    table = np.column_stack([limits, 0 - normals])
+
+
+def _matrix_text(table: np.ndarray) -> str:
     rows = table.tolist()
     if all(entry == math.floor(entry) for row in rows for entry in row) and _is_short(table):
         kind = "integer"
@@ -206,7 +238,7 @@ def format_ine(polytope: Polytope) -> str:
         kind = "rational" if table.dtype == object else "real"
     lines = [" ".join(_spelling(entry, kind) for entry in row) for row in rows]
     matrix = "".join(f" {line}\n" for line in [f"{len(rows)} {table.shape[1]} {kind}", *lines])
-    return f"H-representation\nbegin\n{matrix}end\n"
+    return f"begin\n{matrix}end\n"
 
 
 def _is_short(table: np.ndarray) -> bool:

@@ -13,7 +13,7 @@ from obliquetrees.geometry.domain import Domain
 from obliquetrees.geometry.polytope import Polytope
 from obliquetrees.io import text
 from obliquetrees.io.atomic import atomic_path
-from obliquetrees.io.cdd_files import format_ine
+from obliquetrees.io.cdd_files import format_ext, format_ine
 from obliquetrees.io.data.source import DataFile
 from obliquetrees.io.detection import CDD_SUFFIXES, as_model, category_features, read_file
 from obliquetrees.io.native.writer import format_model
@@ -79,7 +79,7 @@ def _domain(model: Model, data: Any) -> Domain:
 
 
 def save(x: Any, path: text.PathLike) -> None:
-    """Write a `Tree` or a `Forest` as JSON, or a `Polytope` as cddlib's `.ine`.
+    """Write a `Tree` or a `Forest` as JSON, or a `Polytope` as cddlib's `.ine` or `.ext`.
 
     Floats round-trip exactly.
 
@@ -118,6 +118,6 @@ def _pieces(x: Any, file: Path) -> Iterable[str]:
             f"x must be a Tree, a Forest or a Polytope, not {type(x).__name__}. "
             "from_model converts a trained model"
         )
-    if file.suffix.lower() in (".ext", ".json"):
-        raise InputError(f"a polytope is saved as inequalities in an .ine file, not {file.suffix}")
-    return [format_ine(x)]
+    if file.suffix.lower() == ".json":
+        raise InputError(f"a polytope is saved as .ine or .ext, not {file.suffix}")
+    return [format_ext(x) if file.suffix.lower() == ".ext" else format_ine(x)]

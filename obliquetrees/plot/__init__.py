@@ -2,5 +2,6 @@
 
 from obliquetrees.plot.ensembles import compression, distance_matrix, embedding
 from obliquetrees.plot.partitions import comparison, partition
+from obliquetrees.plot.polytopes import polytope
 
-__all__ = ["comparison", "compression", "distance_matrix", "embedding", "partition"]
+__all__ = ["comparison", "compression", "distance_matrix", "embedding", "partition", "polytope"]

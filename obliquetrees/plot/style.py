@@ -41,8 +41,7 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] = (5.6, 4.4), **optio
 
 def has_layout(ax: Axes) -> bool:
     """Whether the figure moves its axes to make room for labels and legends."""
-    figure = ax.get_figure(root=True)
-    return figure is not None and figure.get_layout_engine() is not None
+    return ax.figure.figure.get_layout_engine() is not None  # past any subfigure
 
 
 def distinct_colours(count: int) -> np.ndarray:

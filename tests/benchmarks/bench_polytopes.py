@@ -1,4 +1,4 @@
-"""Polytope volumes beside pycddlib + Qhull and the `polytope` package, and sampled volumes."""
+"""Polytopes beside pycddlib, Qhull and the `polytope` package, and sampled volumes."""
 
 import json
 import logging
@@ -132,7 +132,64 @@ def sampled_volumes(seeds=100):
         )
 
 
+def flat_and_badly_scaled(rng, rows, size, equations):
+    scales = np.logspace(-4, 4, size)
+    A, C = (rng.normal(size=(count, size)) * scales for count in (rows, equations))
+    return obt.Polytope(A, rng.uniform(1, 3, rows), equalities=(C, np.zeros(equations)))
+
+
+def operations():
+    import cdd
+
+    logging.disable()
+    import polytope
+
+    def cdd_vertices(p):
+        table = np.column_stack([p.b, -p.A])
+        matrix = cdd.matrix_from_array(table, rep_type=cdd.RepType.INEQUALITY)
+        return len(cdd.copy_generators(cdd.polyhedron_from_matrix(matrix)).array)
+
+    pairs = {
+        "vertices": (lambda p: len(p.vertices()), cdd_vertices),
+        "needed_rows": (
+            lambda p: p.needed_rows().sum(),
+            lambda p: len(polytope.reduce(polytope.Polytope(p.A, p.b)).b),
+        ),
+        "bounding_box": (
+            lambda p: p.bounding_box(),
+            lambda p: np.hstack(polytope.bounding_box(polytope.Polytope(p.A, p.b))).T,
+        ),
+    }
+    rng = np.random.default_rng(0)
+    points = rng.normal(size=(64, 3))
+    sphere = obt.Polytope.from_vertices(points / np.linalg.norm(points, axis=1, keepdims=True))
+    corner = [6 * line + column for line in range(5) for column in range(5)]
+    header("call", "polytope", "ours", "peer", "peer / ours", "the peer is off by")
+    for call, name, given in [
+        (
+            "vertices",
+            "Birkhoff, 6 by 6, in 25 entries",
+            families.birkhoff(6).project(corner).without_redundant_rows(),
+        ),
+        ("needed_rows", "124 facets in 3-D", sphere),
+        ("needed_rows", "200 random rows in 8-D", flat_and_badly_scaled(rng, 200, 8, 0)),
+        ("bounding_box", "flat, scaled, 6-D", flat_and_badly_scaled(rng, 60, 6, 2)),
+        ("bounding_box", "flat, scaled, 16-D", flat_and_badly_scaled(rng, 100, 16, 4)),
+        ("bounding_box", "Birkhoff, 6 by 6", families.birkhoff(6)),
+    ]:
+        (ours, time), (theirs, other) = (
+            timed(lambda run=run, given=given: run(obt.Polytope(*given.exact_rows())), 0.5, warm)
+            for run, warm in zip(pairs[call], (True, False), strict=True)
+        )
+        error = np.max(
+            np.abs(np.subtract(ours, theirs)) / np.abs(ours).max(axis=0 if np.ndim(ours) else None)
+        )
+        row(call, name, duration(time), duration(other), f"{other / time:.1f}x", f"{error:.0e}")
+
+
 def run():
+    if find_spec("polytope"):
+        operations()
     exact_volumes()
     sampled_volumes()
 

@@ -36,6 +36,15 @@ def cross(size):
     return Known(A, np.ones(len(A)), 2**size / math.factorial(size), 2 * size)
 
 
+def line_sums(n):
+    return np.vstack([np.kron(np.eye(n), np.ones(n)), np.kron(np.ones(n), np.eye(n))])
+
+
+def birkhoff(n):
+    """The doubly stochastic matrices."""
+    return obt.Polytope(-np.eye(n * n), np.zeros(n * n), equalities=(line_sums(n), np.ones(2 * n)))
+
+
 def product(first, second):
     A, b = block_diag(first.A, second.A), np.append(first.b, second.b)
     return Known(A, b, first.volume * second.volume, first.n_vertices * second.n_vertices)

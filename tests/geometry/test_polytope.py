@@ -225,7 +225,7 @@ def test_threads_and_forks():
         (lambda: obt.Polytope([1, 2], [1, 2]), "A must have a row"),
         (lambda: obt.Polytope([[1], [1, 2]], [1, 2]), "A must hold real numbers"),
         (lambda: obt.Polytope([[np.nan]], [1]), r"A\[0\]\[0\] must be finite"),
-        (lambda: obt.Polytope([[1]], [np.inf]), r"b\[0\] must be finite"),
+        (lambda: obt.Polytope([[1]], [np.nan]), r"b\[0\] must be finite"),
         (lambda: QUADRANT.contains([[1, 2, 3]]), "X has 3 columns"),
         (lambda: QUADRANT.split(obt.Hyperplane([1], 0)), "the plane has 1 features"),
         (lambda: QUADRANT.intersection(TRIANGLE_IN_SPACE), "has 3 features"),

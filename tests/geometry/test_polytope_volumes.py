@@ -220,7 +220,9 @@ def test_a_wrong_answer_from_cddlib_is_caught(monkeypatch, fault):
 
 def test_too_large_is_refused_and_auto_samples():
     large = families.rotated(cube(24), np.random.default_rng(0)).polytope
-    for refused in (large.vertices, lambda: large.volume("exact"), lambda: large.volume("cdd")):
+    with pytest.raises(obt.TooLargeError, match=r"vertices$"):
+        large.vertices()
+    for refused in (lambda: large.volume("exact"), lambda: large.volume("cdd")):
         with pytest.raises(obt.TooLargeError, match="montecarlo"):
             refused()
     found = large.volume(rtol=0.05)

@@ -138,7 +138,7 @@ def test_bad_arguments(tmp_path):
         "folder does not exist": lambda: obt.save(tree, tmp_path / "absent" / "tree.json"),
         "it is a folder": lambda: obt.save(tree, tmp_path),
         "is for polytopes": lambda: obt.save(tree, tmp_path / "tree.ine"),
-        "in an .ine file": lambda: obt.save(obt.Polytope([[1]], [1]), tmp_path / "line.ext"),
+        "as .ine or .ext": lambda: obt.save(obt.Polytope([[1]], [1]), tmp_path / "line.json"),
     }
     for cause, call in calls.items():
         with pytest.raises(obt.InputError, match=cause):

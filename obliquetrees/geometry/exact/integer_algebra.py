@@ -146,6 +146,13 @@ def exact_product(numbers: np.ndarray, divisor: int = 1) -> Fraction:
     return Fraction(numerator << max(power, 0), divisor * denominator << max(-power, 0))
 
 
+def square_root(square: Fraction) -> Fraction:
+    """To 64 bits."""
+    size = square.numerator.bit_length() - square.denominator.bit_length()
+    scale = Fraction(2) ** (64 - size // 2)
+    return math.isqrt(int(square * scale**2)) / scale
+
+
 def nearest_float(numerator: int, denominator: int) -> float:
     """Like a division by a positive integer, with infinity in place of an overflow."""
     try:

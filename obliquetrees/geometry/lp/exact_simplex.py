@@ -75,7 +75,8 @@ class _Dictionary:
         source = [sign * entry for entry in self.rows[leaving]]
         pivot, old = source[column], self.denominator
         for row in (*self.rows[:leaving], *self.rows[leaving + 1 :], *self.objectives):
-            factor = row[column]
+            if not (factor := row[column]) and pivot == old:
+                continue
             row[:] = [(pivot * x - factor * y) // old for x, y in zip(row, source, strict=True)]
             row[column] = sign * factor
         self.rows[leaving] = [-entry for entry in source]

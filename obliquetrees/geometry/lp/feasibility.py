@@ -19,6 +19,7 @@ from obliquetrees.geometry.exact.integer_algebra import (
     Row,
     Rows,
     nearest_float,
+    negated,
     ray_of,
     tightest,
     whole_row,
@@ -87,7 +88,8 @@ def depth(rows: Rows, width: int, strict: Sequence[bool] | None = None) -> Depth
         _Row({axis: -entry for axis, entry in enumerate(row[1:]) if entry}, row[0], is_strict)
         for row, is_strict in zip(rows, strict or [True] * len(rows), strict=True)
     ]
-    rounds = _REFINEMENTS * (len(rows) * width**2 > SMALL_PROGRAM)
+    has_equation = not set(rows).isdisjoint(map(negated, rows))  # no margin can then be found
+    rounds = (1 if has_equation else _REFINEMENTS) * (len(rows) * width**2 > SMALL_PROGRAM)
     sign, point = _decide(sparse, _free_box(width - 1), "scipy", rounds, wants_boundary=True)
     return Depth(sign, ray_of(point) if sign >= 0 else None)
 

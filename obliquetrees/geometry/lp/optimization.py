@@ -36,10 +36,10 @@ def _maximum(objective: Row, rows: Rows, working: list[int] | None = None) -> Ra
         working = working + violated[:: 1 + len(violated) // len(ray)]
 
 
-def maximum(objective: Row, rows: Rows) -> RationalSolution:
-    """The largest `objective . x`."""
-    width, support = len(objective) + 1, None
-    if len(rows) > 3 * width and len(rows) * width**2 > SMALL_PROGRAM:
+def maximum(objective: Row, rows: Rows, guess: list[int] | None = None) -> RationalSolution:
+    """The largest `objective . x`. `guess` lists the rows that are likely to matter."""
+    width, support = len(objective) + 1, guess or None
+    if not support and len(rows) > 3 * width and len(rows) * width**2 > SMALL_PROGRAM:
         floats, _ = balanced_floats(matrix_of([(0, *objective), *rows], width))
         multipliers = minimize(-floats[0, 1:], -floats[1:, 1:], floats[1:, 0]).multipliers
         support = None if multipliers is None else np.flatnonzero(multipliers > 0).tolist()
@@ -47,7 +47,7 @@ def maximum(objective: Row, rows: Rows) -> RationalSolution:
 
 
 def has_no_direction(rows: Rows, width: int) -> bool:
-    """Whether the rows factor every half-line, so that their set is bounded."""
+    """Whether the rows cut off every half-line, so that their set is bounded."""
     normals = [row[1:] for row in rows]
     if len(rows) < width or null_space(normals, width - 1):
         return False

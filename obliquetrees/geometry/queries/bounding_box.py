@@ -6,10 +6,11 @@ import math
 
 import numpy as np
 
-from obliquetrees.geometry.exact.integer_algebra import Row, coordinate, negated, unit_vectors
+from obliquetrees.geometry.exact.integer_algebra import coordinate, negated, unit_vectors
 from obliquetrees.geometry.inequalities.factors import Body
 from obliquetrees.geometry.inequalities.round_frame import Frame, affine_parts
 from obliquetrees.geometry.lp.optimization import maximum
+from obliquetrees.geometry.lp.primal_simplex import PrimalSimplex
 from obliquetrees.geometry.lp.solvers import minimize
 
 _MAX_EXACT_EXTENT = 12  # dimensions, past which exact programs are slow
@@ -19,16 +20,20 @@ def extent(body: Body) -> np.ndarray:
     """The lower and the upper corner of the smallest box around the body."""
     if body.corners is not None:
         return np.array([body.corners.min(axis=0), body.corners.max(axis=0)], dtype=float)
-    if body.size > _MAX_EXACT_EXTENT and body.frame and (box := _rounded_extent(body.frame)):
-        return np.array(box)
-    axes = unit_vectors(body.size)
-    lower = [-_reach(negated(axis), body) for axis in axes]
-    return np.array([lower, [_reach(axis, body) for axis in axes]]) + 0.0
-
-
-def _reach(direction: Row, body: Body) -> float:
-    value = maximum(direction, body.rows).value
-    return math.inf if value is None else coordinate(value)
+    assert body.depth.point is not None
+    simplex = PrimalSimplex(body.rows, body.depth.point) if body.size > 1 else None
+    box, can_round = np.empty((2, body.size)), body.size > _MAX_EXACT_EXTENT
+    for axis, direction in enumerate(unit_vectors(body.size)):
+        for side, sign in enumerate((-1, 1)):
+            reach = simplex.maximum(axis, sign) if simplex else None
+            if reach is None:
+                if can_round and body.frame and (rounded := _rounded_extent(body.frame)):
+                    return np.array(rounded)
+                can_round, guess = False, simplex.tight_rows() if simplex else None
+                value = maximum(direction if side else negated(direction), body.rows, guess).value
+                reach = math.inf if value is None else coordinate(value)
+            box[side, axis] = sign * reach
+    return box + 0.0
 
 
 def _rounded_extent(frame: Frame) -> list[np.ndarray] | None:

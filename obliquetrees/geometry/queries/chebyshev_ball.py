@@ -17,6 +17,7 @@ from obliquetrees.geometry.exact.integer_algebra import (
     points_of,
     primitive,
     ray_of,
+    square_root,
     whole_row,
 )
 from obliquetrees.geometry.inequalities.factors import Body, Factor
@@ -45,7 +46,7 @@ def _largest_ball(body: Body, cap: Fraction | None) -> tuple[np.ndarray, Fractio
         rows = [primitive(row) for row in moved if any(row[1:])]
         units = [Fraction(matrix[0, 0] ** 2, dot(column, column)) for column in matrix.T[1:]]
     lengths = [
-        _square_root(sum((x * x * u for x, u in zip(row[1:], units, strict=True)), Fraction(0)))
+        square_root(sum((x * x * u for x, u in zip(row[1:], units, strict=True)), Fraction(0)))
         for row in rows
     ]
     lifted = [tuple(whole_row([*row, -length])) for row, length in zip(rows, lengths, strict=True)]
@@ -55,13 +56,6 @@ def _largest_ball(body: Body, cap: Fraction | None) -> tuple[np.ndarray, Fractio
     if radius is None or point is None:
         return None
     return points_of(matrix_of([ray_of(point[:-1])], solid.width) @ matrix.T)[0], radius
-
-
-def _square_root(square: Fraction) -> Fraction:
-    """To 64 bits."""
-    size = square.numerator.bit_length() - square.denominator.bit_length()
-    scale = Fraction(2) ** (64 - size // 2)
-    return math.isqrt(int(square * scale**2)) / scale
 
 
 def _with_orthogonal_directions(matrix: np.ndarray) -> np.ndarray:

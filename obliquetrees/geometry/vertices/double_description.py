@@ -31,6 +31,7 @@ from obliquetrees.geometry.work_limits import (
 
 _CLEAR_GAP = 1e5
 _STEPS_PER_PRODUCT = 100  # what a product of Python integers costs, in a kernel's steps
+_SHORT_BITS = 600  # past which products and common divisors take quadratic time
 
 
 def enlarged(array: np.ndarray, length: int) -> np.ndarray:
@@ -44,8 +45,13 @@ def most_vertices(count: int, size: int) -> int:
     return 2 * math.comb(max(count - (size + 1) // 2, 0), size // 2)
 
 
-def likely_vertices(table: np.ndarray, tolerance: float, limits: Limits) -> np.ndarray | None:
-    """Likely vertices of rows that peak at 1. None if they seem flat, unbounded or in doubt."""
+def likely_vertices(
+    table: np.ndarray, tolerance: float, limits: Limits, needs_gap: bool = False
+) -> np.ndarray | None:
+    """Likely vertices of rows that peak at 1. None if they seem flat, unbounded or in doubt.
+
+    With `needs_gap`, all slacks that counted as zero must have been far below all others.
+    """
     count, width = table.shape
     if count < width:
         return None
@@ -57,6 +63,8 @@ def likely_vertices(table: np.ndarray, tolerance: float, limits: Limits) -> np.n
         if gap[1] < _CLEAR_GAP * gap[0]:  # the rays may have been false ones
             return None
         raise
+    if needs_gap and gap[1] < _CLEAR_GAP * max(gap[0], tolerance / _CLEAR_GAP**0.5):
+        return None
     if rays is None or len(rays) < width or not rays[:, 0].min() > tolerance:
         return None
     return rays[:, 1:] / rays[:, :1]
@@ -120,7 +128,9 @@ class ExactCone:
         self._inserted += 1
 
     def _spend(self, products_of_rows: int) -> None:
-        self._steps += products_of_rows * self._width * _STEPS_PER_PRODUCT
+        bits = max(map(abs, self.rays[-1])).bit_length() if self.rays else 0
+        weight = _STEPS_PER_PRODUCT * (1 + (bits / _SHORT_BITS) ** 2)
+        self._steps += int(products_of_rows * self._width * weight)
         self._limits.check_steps(self._steps)
 
     def _cut(self, slacks: list[int], bit: int) -> None:

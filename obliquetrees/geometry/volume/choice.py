@@ -3,12 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
 
 from obliquetrees.errors import TooLargeError
-from obliquetrees.geometry.exact.integer_algebra import Row, matrix_of, nearest_float
+from obliquetrees.geometry.exact.integer_algebra import (
+    Row,
+    absolute_determinant,
+    matrix_of,
+    nearest_float,
+    square_root,
+)
 from obliquetrees.geometry.inequalities.factors import Body, Factor, interval_of
 from obliquetrees.geometry.vertices.rational import known_vertices
 from obliquetrees.geometry.volume import cddlib, floating_point, multiphase, rational
@@ -57,7 +64,8 @@ def _first_mass(body: Body, method: str, order: int) -> Mass:
     if body.corners is not None:
         return rational.vertex_mass(known_vertices(body.rows, body.corners), order, limits)
     masses = (attempt(body, order, limits) for attempt in _ATTEMPTS[method])
-    return next(filter(None, masses), None) or rational.mass(body, order, limits)
+    last_limits = _BRIEFLY_IN_INTEGERS if method == "auto" else limits
+    return next(filter(None, masses), None) or rational.mass(body, order, last_limits)
 
 
 def prefers_rejection(share_of_box: float) -> bool:
@@ -87,13 +95,28 @@ def product_mass(
     if any(mass.volume is None for _, mass in parts) or not all(b.is_bounded for _, b in left):
         return INFINITE
     if refusal and (effort is None or method != "auto"):
-        raise refusal
+        raise TooLargeError(f'{refusal}. For a volume or a centroid, use method="montecarlo"')
     for columns, body in left:
         assert body.frame is not None
         assert effort is not None
         parts.append((columns, multiphase.mass(body.frame, effort.shared(len(left)))))
     total = product(parts, sum(len(columns) for columns, _ in factors), order)
     return total.as_sampled() if method == "montecarlo" else total
+
+
+def relative_mass(factors: Sequence[Factor], method: str, effort: Effort) -> Mass:
+    """The Euclidean volume of a product that is not empty, within its affine hull."""
+    solids, squared_unit, size = [], Fraction(1), 0
+    for _, body in factors:
+        matrix, solid = body.hull
+        if solid is not body:
+            directions = matrix[1:, 1:]
+            gram = absolute_determinant((directions.T @ directions).tolist())
+            squared_unit *= Fraction(gram, matrix[0, 0] ** (2 * solid.size))
+        if solid.size:
+            solids.append((np.arange(size, size + solid.size), solid))
+            size += solid.size
+    return product_mass(solids, method, 0, effort).scaled(square_root(squared_unit))
 
 
 def _body_mass(body: Body, method: str, order: int) -> Mass:
