@@ -61,7 +61,7 @@ class _Reader:
             return self.source
         try:
             if self.file is None:
-                return from_model(self.source, given)
+                return from_model(self.source, given, check=self.check)
             ask = given if callable(given) else lambda *_: given
             return as_model(read_file(self.file, ask, self.allow_pickle))
         except UnsupportedModelError as error:

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     import joblib
     import numpy
     import tqdm
+    import xgboost
     import ydf
     from obliquetree import utils as obliquetree_utils
 
@@ -40,6 +41,7 @@ else:
     cdd, cloudpickle, joblib, tqdm = map(_Deferred, ("cdd", "cloudpickle", "joblib", "tqdm"))
     numpy = _Deferred("numpy")
     obliquetree_utils, ydf = _Deferred("obliquetree.utils"), _Deferred("ydf")
+    xgboost = _Deferred("xgboost")
     internals = _Deferred("obliquetrees.cli.internals")
     numba_public = _Deferred("obliquetrees.runtime.numba_public")
 

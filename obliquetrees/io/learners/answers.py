@@ -21,13 +21,23 @@ def labels(model: Any, rows: Any) -> Any:
     return _asked(model, rows, "labels", methods)
 
 
-def _asked(model: Any, rows: Any, question: str, methods: tuple[str, ...]) -> Any:
-    """A learner's module may answer the question. If it gives None, the model's methods do."""
+def classes(model: Any) -> Any:
+    """The labels that its probabilities stand for, or None."""
+    told = _told(model, "classes")
+    return getattr(model, "classes_", None) if told is None else told
+
+
+def _told(model: Any, question: str, *arguments: Any) -> Any:
+    """The answer of the learner's module, if it has one."""
     learner = registry.learner_of(model)
-    hook = learner and getattr(learner.load(), question, None)
+    answer = getattr(learner.load(), question, None) if learner else None
+    return answer and answer(model, *arguments)
+
+
+def _asked(model: Any, rows: Any, question: str, methods: tuple[str, ...]) -> Any:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # of rows that the caller never made
-        if hook and (answer := hook(model, rows)) is not None:
+        if (answer := _told(model, question, rows)) is not None:
             return answer
         method = next((name for name in methods if hasattr(model, name)), None)
         return method and getattr(model, method)(rows)

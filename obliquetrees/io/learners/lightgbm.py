@@ -89,6 +89,13 @@ def read(model: Any) -> Fitted:
     return fitted._replace(outputs=as_classifier(fitted.outputs, model.classes_))
 
 
+def classes(model: Any) -> Any:
+    if not hasattr(model, "model_to_string"):
+        return None
+    outputs = _outputs(_parsed(model.model_to_string(num_iteration=1)), [])
+    return outputs.classes if outputs.link else None
+
+
 def recognises(path: Path, head: bytes) -> bool:
     return bool(re.match(r"\s*tree\s+(version|num_class)=", text.decode(head, errors="replace")))
 
@@ -146,17 +153,17 @@ def _outputs(document: _Document, parts: list[Part]) -> Outputs:
     (name, options), head = document.objective, document.head
     width = int(head["num_tree_per_iteration"])
     link = "signed_square" if "sqrt" in options else _LINKS.get(name)
-    classes = range(max(width, 2)) if width > 1 or name == "binary" else None
+    labels = range(max(width, 2)) if width > 1 or name == "binary" else None
     is_old_forest = "average_output" in head and head.get("version", "v2") == "v2"
     # Before 2.2.3 the leaves of a forest held predictions, and at first Poisson had no link.
     if link and is_old_forest and all(part.leaves.values.min() >= 0 for part in parts):
-        if classes:  # scores would take both signs
+        if labels:  # scores would take both signs
             cutoff = None if width > 1 else 0.5
-            return linked_scores(width, "identity", classes)._replace(cutoff=cutoff)
+            return linked_scores(width, "identity", labels)._replace(cutoff=cutoff)
         warn(_DOUBTED_LINK)
     elif link == "exp" and "version" not in head:
         warn(_DOUBTED_LINK)
-    return linked_scores(width, link, classes, float(options.get("sigmoid", 1)))
+    return linked_scores(width, link, labels, float(options.get("sigmoid", 1)))
 
 
 def _ranges(seen: list[str], categorical: list[int], listed: list[list[Any]]) -> dict[int, Range]:

@@ -2,8 +2,8 @@
 
 A module has `read(model) -> Fitted`. One that reads files also has `recognises(path, head)`, where
 `head` is the start of the file, `read_file(path) -> Fitted`, and `open_file(path)`, which gives the
-library's own model. One whose models do not predict as scikit-learn's do has `response` or
-`labels`, as in `answers`. None imports its library until it is called.
+library's own model. One whose models do not predict as scikit-learn's do has `response`,
+`labels` or `classes`, as in `answers`. None imports its library until it is called.
 """
 
 from __future__ import annotations

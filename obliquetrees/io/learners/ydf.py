@@ -94,6 +94,13 @@ def response(model: Any, rows: Any) -> np.ndarray:
     return _asked(model.predict, model, rows)
 
 
+def classes(model: Any) -> list[Any] | None:
+    gives_probabilities = not getattr(model, "output_logits", bool)()
+    return (
+        _classes(model) if model.task().name == "CLASSIFICATION" and gives_probabilities else None
+    )
+
+
 def labels(model: Any, rows: Any) -> np.ndarray:
     names = dict(zip(model.label_classes(), _classes(model), strict=True))
     return np.array([names[name] for name in _asked(model.predict_class, model, rows)])

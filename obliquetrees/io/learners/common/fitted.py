@@ -57,6 +57,7 @@ class Fitted(NamedTuple):
     has_generated_names: bool = False
     members: tuple[Member, ...] = ()  # if it averages after links, their sum is the function
     has_undefined_leaves: bool = False  # where the learner gives a label, but NaN as probabilities
+    least_batch: int = 1  # the rows that must reach a node before the learner applies its split
     ranges: Mapping[int, Range] | None = None  # of the inputs, as far as the learner keeps them
 
     def after(self, *steps: Step) -> Fitted:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy
 
 from obliquetrees.errors import FormatError
 from obliquetrees.io import text
@@ -15,7 +16,8 @@ from obliquetrees.io.learners.common.fitted import Fitted, known_class, refusal
 from obliquetrees.io.learners.common.novelty import warn_of_novelty
 from obliquetrees.io.learners.xgboost import ubjson
 from obliquetrees.io.learners.xgboost.document import Wrapper, read_document, unknown_parts
-from obliquetrees.runtime.deferred import require
+from obliquetrees.io.learners.xgboost.objectives import objective_outputs
+from obliquetrees.runtime.deferred import require, xgboost
 
 _TESTED = "3.4"
 _JSON = re.compile(r'\s*\{.{0,200}"learner"\s*:', re.DOTALL)
@@ -41,12 +43,21 @@ def read(model: Any) -> Fitted:
 def response(model: Any, rows: Any) -> np.ndarray | None:
     if not hasattr(model, "inplace_predict"):
         return None
-    objective = json.loads(model.save_config())["learner"]["objective"]["name"]
-    if objective != "multi:softmax":
-        return model.inplace_predict(rows)
-    scores = model.inplace_predict(rows, predict_type="margin")  # its predict gives labels
-    powers = np.exp(scores - scores.max(axis=1, keepdims=True))
-    return powers / powers.sum(axis=1, keepdims=True)
+    learner = json.loads(model.save_config())["learner"]
+    gives_labels = learner["objective"]["name"] == "multi:softmax"
+    if learner["gradient_booster"]["name"] == "gblinear":
+        answer = model.predict(xgboost.DMatrix(rows), gives_labels)
+    else:
+        answer = model.inplace_predict(rows, predict_type="margin" if gives_labels else "value")
+    return scipy.special.softmax(answer, axis=1) if gives_labels else answer
+
+
+def classes(model: Any) -> Any:
+    if not hasattr(model, "inplace_predict"):
+        return None
+    learner = json.loads(model.save_config())["learner"]
+    outputs = objective_outputs(learner["objective"]["name"], learner["learner_model_param"], ())
+    return outputs.classes if outputs.link else None
 
 
 def recognises(path: Path, head: bytes) -> bool:
@@ -85,14 +96,14 @@ def _document(path: Path) -> dict[str, Any]:
 
 
 def _stored_wrapper(document: dict[str, Any]) -> Wrapper | None:
-    """Before 2.0 the scikit-learn classes stored all their settings, and since then their type."""
+    """Before 2.0 the scikit-learn labels stored all their settings, and since then their type."""
     if not (stored := document["learner"].get("attributes", {}).get("scikit_learn")):
         return None
     settings = json.loads(stored)
-    classes = settings.get("classes_")
+    labels = settings.get("classes_")
     return Wrapper(
-        settings.get("_estimator_type") == "classifier" or classes is not None,
+        settings.get("_estimator_type") == "classifier" or labels is not None,
         settings.get("missing"),
-        classes,
+        labels,
         settings.get("best_ntree_limit"),
     )

@@ -1,0 +1,202 @@
+"""Comparing the answers of both sides, and saying what differs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from obliquetrees.errors import DomainError, UnsupportedModelError, warn
+from obliquetrees.io.learners import answers, registry
+from obliquetrees.io.learners.check.margins import Span, tie_span, value_span
+from obliquetrees.io.learners.check.probes import Form, Probes, forms
+from obliquetrees.io.learners.common.fitted import refusal
+from obliquetrees.io.learners.common.matching import Match
+from obliquetrees.runtime.checks import brief
+from obliquetrees.trees.model import Model
+from obliquetrees.trees.outputs import class_indices
+
+_TIE_CELLS = 2**13  # of the points whose ties are tried at once
+
+
+class _Answers(NamedTuple):
+    """The learner's, at some of the probes, beside what the import allows there."""
+
+    positions: np.ndarray
+    response: np.ndarray
+    labels: np.ndarray | None
+    span: Span
+
+
+def check_import(model: Any, imported: Model, match: Match) -> None:
+    """Raise if the import is another function than the model. Warn of ties, or of no answer."""
+    check, mismatch = _Check(model, imported, match), None
+    for form, is_as_given in forms(match):
+        try:
+            if check.passes(form):
+                return
+        except UnsupportedModelError as error:
+            if is_as_given:
+                raise
+            mismatch = mismatch or error
+    if mismatch:
+        raise mismatch
+    warn(
+        f"the import of {type(model).__name__} is not checked, as it could not be compared on any "
+        f"row: {check.failure}. check=False skips the check"
+    )
+
+
+class _Check:
+    def __init__(self, model: Any, imported: Model, match: Match) -> None:
+        self.model, self.imported, self.outputs = model, imported, imported.outputs
+        self.probes = Probes(match, imported.n_outputs)
+        self.fitted, self.failure = match.fitted, ""
+
+    def passes(self, form: Form) -> bool:
+        """False if the learner takes nothing in this form."""
+        rows = list(self._asked(form, self.probes.row_groups, True))
+        ties = sum(map(self._count_ties, rows))
+        points = list(self._asked(form, self.probes.point_groups, not rows))
+        other_ties = sum(map(self._count_ties, points))
+        if count := ties if rows else other_ties:
+            checked = sum(len(one.positions) for one in rows or points)
+            warn(
+                f"{count} of the {checked} {'rows' if rows else 'points'} that were checked lie "
+                f"within float32 rounding of a split, where {self._libraries()} takes the other "
+                "side. The import differs from the model only at such ties"
+            )
+        return bool(rows or points)
+
+    def _asked(self, form: Form, groups: list[np.ndarray], with_labels: bool) -> Iterator[_Answers]:
+        """All groups in one call, or else those that both sides take."""
+        groups = [group for group in groups if len(group)]
+        if groups and (found := self._answers(form, np.sort(np.concatenate(groups)), with_labels)):
+            yield found
+        elif len(groups) > 1:
+            yield from filter(None, (self._answers(form, group, with_labels) for group in groups))
+
+    def _answers(self, form: Form, positions: np.ndarray, with_labels: bool) -> _Answers | None:
+        points, labels = self.probes.points[positions], None
+        try:
+            rows = form(np.tile(points, (self.fitted.least_batch, 1)))
+            response = answers.response(self.model, rows)
+            if with_labels and self.outputs.classes:
+                labels = answers.labels(self.model, rows)
+        except MemoryError:
+            raise
+        except Exception as error:  # a learner can raise anything
+            cause = str(error).strip().partition("\n")[0][:200]
+            self.failure = self.failure or f"it raises {type(error).__name__}: {cause}"
+            return None
+        try:
+            span = value_span(self.imported, points)
+        except DomainError as error:  # it has no rule for a missing value
+            self.failure = self.failure or str(error)
+            return None
+        count, asked = len(points), len(points) * self.fitted.least_batch
+        numbers = self._class_numbers(labels, asked)
+        numbers = None if numbers is None else numbers[:count]
+        return _Answers(positions, self._table(response, asked)[:count], numbers, span)
+
+    def _table(self, response: Any, count: int) -> np.ndarray:
+        """The response with one column for each output of the import."""
+        is_by_target = isinstance(response, list) and np.ndim(response[0]) == 2
+        table = np.reshape(np.hstack(response) if is_by_target else response, (count, -1))
+        classes, width = self.outputs.classes, self.outputs.width
+        if classes and not self._gives_numbers():
+            return np.full((count, width), np.nan)
+        own = np.asarray(getattr(self.model, "classes_", ()), dtype=object).tolist()
+        if classes and len(classes) < len(own) == table.shape[1]:  # some were never seen
+            table = table[:, [own.index(label) for label in classes]]
+        elif table.shape[1] == 2 * width and (classes or is_by_target):  # one score for two classes
+            table = table[:, 1::2]
+        elif classes and 2 * table.shape[1] == width:  # only the second class's probability
+            table = np.stack([1 - table, table], axis=2).reshape(count, -1)
+        if table.shape[1] != width:
+            raise refusal(
+                self.model,
+                f"{self._libraries()} gives {table.shape[1]} numbers for a row, and the import "
+                f"{self.outputs.describe()}",
+            )
+        return table.astype(float)
+
+    def _gives_numbers(self) -> bool:
+        """A classifier without probabilities gives only labels."""
+        return hasattr(self.model, "predict_proba") or not _is_classifier(self.model)
+
+    def _class_numbers(self, labels: Any, count: int) -> np.ndarray | None:
+        """The position in `classes` of the label for each row and target, or -1."""
+        classes, targets = self.outputs.classes or (), self.outputs.targets
+        if labels is None or np.size(labels) != count * (max(targets, default=0) + 1):
+            return None
+        if self.outputs.kind == "raw" and not self.outputs.link:
+            return None
+        numbers = {
+            (targets[number], label[1]) if targets else (0, label): number
+            for number, label in enumerate(classes)
+        }
+        rows = np.reshape(labels, (count, -1)).tolist()
+        return np.array([[numbers.get(pair, -1) for pair in enumerate(row)] for row in rows])
+
+    def _agrees(self, own: _Answers, chosen: Any, span: Span) -> np.ndarray:
+        """Whether each of the chosen answers is one that the span allows."""
+        response, link = own.response[chosen], self.outputs.link
+        allowed = span.after(self.outputs.after_link()[1]) if link else span
+        agrees = allowed.holds(response)
+        if self.fitted.has_undefined_leaves or not self._gives_numbers():
+            agrees |= np.isnan(response).any(axis=1)
+        if own.labels is None:
+            return agrees
+        labels = own.labels[chosen]
+        last = np.arange(self.outputs.width) + (not self.outputs.shape)
+        is_chosen = (labels[:, :, None] == last).any(axis=1)
+        best_case = np.where(is_chosen, span.high, span.low)
+        return agrees & (class_indices(self.outputs, best_case) == labels).all(axis=1)
+
+    def _count_ties(self, own: _Answers) -> int:
+        """The number of answers that differ by ties alone. Any other difference is an error."""
+        differing = np.flatnonzero(~self._agrees(own, slice(None), own.span))
+        if not len(differing):
+            return 0
+        points = self.probes.points
+        sizes = np.median(np.abs(np.nan_to_num(points)), axis=0)
+        step = max(_TIE_CELLS // max(points.shape[1], self.outputs.width), 1)
+        for chosen in np.split(differing, range(1, len(differing), step)):
+            span = tie_span(self.imported, points[own.positions[chosen]], sizes)
+            for row in chosen[~self._agrees(own, chosen, span)]:
+                raise self._mismatch(own, row, len(differing))
+        return len(differing)
+
+    def _mismatch(self, own: _Answers, row: int, count: int) -> UnsupportedModelError:
+        position = own.positions[row]
+        point, model = self.probes.points[[position]], self.imported
+        span = Span(own.span.low[[row]], own.span.high[[row]])
+        if own.labels is not None and self._agrees(own._replace(labels=None), [row], span)[0]:
+            classes = [*(model.classes or ()), "an unknown one"]
+            theirs = "the class " + ", ".join(repr(classes[one]) for one in own.labels[row])
+            ours = brief(model.predict_class(point)[0].tolist())
+        else:
+            values = (model.response() if self.outputs.link else model).predict(point)
+            theirs, ours = (
+                brief([float(f"{x:.9g}") for x in np.ravel(one)[-self.outputs.width :]])
+                for one in (own.response[row], values)
+            )
+        return refusal(
+            self.model,
+            f"{self._libraries()} predicts {theirs} for {self.probes.describe(position)}, and the "
+            f"import {ours}. {count} of {len(own.positions)} checked rows differ. check=False "
+            "imports it all the same",
+        )
+
+    def _libraries(self) -> str:
+        """With their versions. A pipeline or a search holds models of other libraries."""
+        inner = self.model.get_params().values() if hasattr(self.model, "get_params") else ()
+        steps = [one for one in inner if hasattr(one, "predict")]
+        learners = filter(None, map(registry.learner_of, [*steps, self.model]))
+        return " with ".join(dict.fromkeys(learner.with_version() for learner in learners))
+
+
+def _is_classifier(model: Any) -> bool:
+    return hasattr(model, "classes_") and hasattr(model, "score")
