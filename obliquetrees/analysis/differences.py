@@ -22,7 +22,7 @@ from obliquetrees.trees.alignment import aligned, check_model
 from obliquetrees.trees.evaluation import Batch, predictions
 from obliquetrees.trees.model import Model
 from obliquetrees.trees.scales import setting_words
-from obliquetrees.trees.tree import Tree, has_constant_leaves
+from obliquetrees.trees.tree import Tree, assemble, has_constant_leaves
 
 MAX_FOREST_LEAVES = 20_000
 
@@ -142,19 +142,21 @@ def _as_trees(models: Sequence[Model], measure: Measure, insists: bool) -> list[
                 f"{name} is a forest with more than {MAX_FOREST_LEAVES:,} regions, too many to "
                 "list. Leave out summary=False to get a summary"
             ) from None
-    return trees if insists or _hold_at_own_points(models, trees, measure) else None
+    checked = [_checked(*pair, measure) for pair in zip(models, trees, strict=True)]
+    pairs = zip(checked, trees, strict=True)
+    return [one or tree for one, tree in pairs] if insists or all(checked) else None
 
 
-def _hold_at_own_points(models: Sequence[Model], trees: Sequence[Tree], measure: Measure) -> bool:
-    """A forest's one tree lacks the branches that only missing values and outliers reach."""
-    for model, tree in zip(models, trees, strict=True):
-        if tree is not model:
-            points = _own_points(measure, model.terms().all_trees)
-            strays = Source(model.terms().all_trees, points).strays
-            one, other = (predictions(own.terms(), strays, 1) for own in (model, tree))
-            if not np.allclose(one, other, 0, 1e-9 * np.abs(one).max(initial=0)):
-                return False
-    return True
+def _checked(model: Model, tree: Tree, measure: Measure) -> Tree | None:
+    """A forest's one tree, unless it lacks branches that the measure's gaps or outliers reach."""
+    if tree is model or measure.stays_in_domain:
+        return tree
+    members = model.terms().all_trees
+    strays = Source(members, _own_points(measure, members)).strays
+    one, other = (predictions(own.terms(), strays, 1) for own in (model, tree))
+    if not np.allclose(one, other, 0, 1e-12 * np.abs(one).max(initial=0)):
+        return None
+    return assemble(tree.domain, tree.node_arrays, tree.leaf_arrays, tree.outputs)
 
 
 def _own_points(measure: Measure, trees: Sequence[Tree]) -> np.ndarray:

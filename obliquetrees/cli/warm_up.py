@@ -56,6 +56,7 @@ def _axis_aligned() -> None:
 
 def _analyses() -> None:
     obt.sensitivity(_stump([1, 0]))
+    obt.differences(_stump([1, 0]), _stump([0, 1]), samples=100, summary=True)
 
 
 PARTS: list[Callable[[], None]] = [

@@ -37,8 +37,21 @@ def test_compare_as_text_with_files(run):
     assert "a.json minus b.json" in Path("both.svg").read_text()
 
 
-def test_forests_get_regions_only_on_request(run):
-    assert "--top N" in run("compare forest.json a.json").stdout
+def test_large_forests_get_a_summary(run):
+    cube = obt.Domain([0] * 20, [1] * 20)
+    steps = [obt.Split(obt.Hyperplane(row, 0.5), obt.Leaf(0), obt.Leaf(1)) for row in np.eye(20)]
+    forest = obt.Forest([obt.Tree(cube, step) for step in steps])
+    obt.save(forest, "old.json")
+    obt.save(forest + forest[3], "new.json")
+    assert "This is a summary" in run("compare old.json new.json --samples 5000").stdout
+    record = run("compare old.json new.json --method exact --samples 5000 --json").record
+    assert [one["rule"] for one in record["differences"]] == ["x3 > 0.5"]
+    assert record["exact"]
+    assert record["is_summary"]
+    assert record["explained"] == pytest.approx(1)
+
+
+def test_small_forests_get_their_cells(run):
     record = run("compare forest.json a.json --top 9 --json").record
     assert record["distance"] == approx(DISTANCE / 3)
     assert sum(region["share"] for region in record["differences"]) == approx(1)

@@ -11,7 +11,7 @@ from obliquetrees.geometry.domain import Domain
 from obliquetrees.statistics.measures import Independent, Uniform
 from obliquetrees.statistics.measures.measure import Measure
 from obliquetrees.statistics.montecarlo.estimation import Goal, run
-from obliquetrees.statistics.montecarlo.evaluation import evaluate
+from obliquetrees.statistics.montecarlo.evaluation import Evaluator
 from obliquetrees.statistics.montecarlo.points import Points, Span
 from obliquetrees.statistics.options import Options
 from obliquetrees.statistics.results import Result
@@ -33,9 +33,10 @@ def sampled_indices(
 ) -> Indices:
     """Of these features. `given` has points of the measure and the values there, to use first."""
     domain, points = problem.domain, Points(problem, options._replace(method="montecarlo"))
+    evaluator = Evaluator(problem, problem.sums, len(features) * points.planned_count)
 
     def values_at(batch: Batch) -> np.ndarray:
-        return next(evaluate(problem, problem.sums, batch))
+        return next(evaluator(batch))
 
     def draw(span: Span) -> tuple[Batch, np.ndarray]:
         if given and sum(span) <= given[0].size:

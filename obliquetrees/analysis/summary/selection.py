@@ -29,7 +29,7 @@ _NEGLIGIBLE = 0.002  # of what all regions carry
 # A change is a region whose mean carries most of its share, in a cell whose other points agree.
 _COHERENT, _QUIET = 0.6, 0.1
 _LEADING = 0.25  # of what all regions carry
-_MARGIN = 1.03  # a lead on the fitted points that holds on fresh ones
+_MARGIN = 0.1  # a lead beside the changes that holds on fresh points too
 
 Choice = tuple[float, tuple["_Node", ...]]
 """Disjoint nodes, after what they carry."""
@@ -68,15 +68,15 @@ def select_rules(
     )
     choices = _best_choices(nodes, top)
     total, chosen = max(choices[-1], plain, key=lambda choice: choice[0])
-    if any(node.is_change and node.carried > _LEADING * total for node in choices[-1][1]):
+    changes = sum(node.carried for node in choices[-1][1] if node.is_change)
+    if changes > _LEADING * total:
         # A change stays in one piece. The list ends before its further regions would say less
         # than the pieces: that is, before a greedy tree with as many leaves overtakes it.
-        by_leaves = greedy[0].carried + np.cumsum([0.0, 0.0, *gains])
-        by_leaves = by_leaves[np.minimum(np.arange(len(choices)), len(by_leaves) - 1)]
-        ahead = [
-            one for one, rival in zip(choices, by_leaves, strict=True) if one[0] >= _MARGIN * rival
-        ]
-        total, chosen = ahead[-1] if len(ahead) > 1 else (total, chosen)
+        rivals = greedy[0].carried + np.cumsum([0.0, *gains])
+        for choice in choices[1:]:
+            rival = rivals[min(len(choice[1]), len(rivals)) - 1]
+            if choice[0] >= rival + _MARGIN * max(rival - changes, 0) or len(choice[1]) == 1:
+                total, chosen = choice
     listed = sorted(chosen, key=lambda node: -node.carried)
     rules = [node.rule for node in listed if node.carried > _NEGLIGIBLE * total]
     return _shortened(points, rules)

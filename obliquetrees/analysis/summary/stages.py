@@ -9,10 +9,10 @@ import numpy as np
 
 from obliquetrees.analysis.summary.fitting import fit_regions
 from obliquetrees.analysis.summary.samples import Figures, RegionTotals, Sample
-from obliquetrees.errors import InputError
+from obliquetrees.errors import TooLargeError
 from obliquetrees.runtime.threads import map_in_order
 from obliquetrees.statistics.montecarlo.estimation import Goal, run
-from obliquetrees.statistics.montecarlo.evaluation import evaluate
+from obliquetrees.statistics.montecarlo.evaluation import Evaluator
 from obliquetrees.statistics.montecarlo.points import Points, Span
 from obliquetrees.statistics.options import Options
 from obliquetrees.statistics.results import Result
@@ -47,14 +47,16 @@ def summarise(models: Sequence[Model], size: Size, options: Options) -> Summary:
     if _are_same(problem):
         return _of_same_models(problem)
     if options.method in ("exact", "cdd") and not points.is_exact:
-        raise InputError(
-            "a summary is measured on points, so it is exact only under Empirical. "
+        raise TooLargeError(
+            "these models get a summary, which is exact only under Empirical. "
             'Use method="auto", which gives standard errors'
         )
 
+    evaluator = Evaluator(problem, problem.sums, points.planned_count)
+
     def sample_at(span: Span) -> Sample:
         batch, masses = points.batch(span), points.masses(span)
-        values = np.array(list(evaluate(problem, problem.sums, batch)))
+        values = np.array(list(evaluator(batch)))
         return Sample(batch, np.ones(batch.size) if masses is None else masses, values)
 
     first, count = 0, points.default_count

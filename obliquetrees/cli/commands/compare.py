@@ -15,20 +15,16 @@ from obliquetrees.cli.pictures import Picture
 from obliquetrees.errors import OutputError, TooLargeError, warn
 from obliquetrees.tabular import estimate_record, estimate_text, table_text
 
-_USUAL_TOP = 5
-
 
 @click.command("compare", short_help="How far apart two models are, and where.")
 @click.argument("a", type=FILE)
 @click.argument("b", type=FILE)
 @click.option(
-    "--top",
-    type=click.IntRange(0),
-    help=f"The number of regions to list. The default is {_USUAL_TOP} for trees and 0 for forests.",
+    "--top", type=click.IntRange(0), default=5, help="The most regions to list. The default is 5."
 )
 @click.option("--plot", type=FILE, metavar="FILE", help="Draw both models and their difference.")
 @shared_options(output="Write the result to this file too.")
-def command(job: Job, a: Path, b: Path, top: int | None, plot: Path | None) -> None:
+def command(job: Job, a: Path, b: Path, top: int, plot: Path | None) -> None:
     """Print the L2 distance, correlation and disagreement of A and B, and where they differ."""
     picture = Picture(plot, "comparison") if plot else None
     inputs = job.read([a, b])
@@ -37,10 +33,11 @@ def command(job: Job, a: Path, b: Path, top: int | None, plot: Path | None) -> N
         distance = obt.distance(first, second, **inputs.options)
         correlation = obt.correlation(first, second, **inputs.options)
         disagreement = _disagreement(inputs)
-    regions = _regions(inputs, top)
+    regions = _regions(inputs, top, inputs.options["method"]) if top else None
     if picture:
         obt.plot.comparison(first, second, names=short_names([a, b]), ax=picture.ax)
         picture.save()
+    found = {} if regions is None else regions.to_dict()
     record = {
         **estimate_record("distance", distance),
         "exact": distance.exact and correlation.exact,
@@ -49,16 +46,16 @@ def command(job: Job, a: Path, b: Path, top: int | None, plot: Path | None) -> N
         "disagreement": disagreement,
         "disagreement_stderr": None if disagreement is None else disagreement.stderr,
         "classes": first.classes if regions is None else regions.classes,
-        "differences": None if regions is None else [_region_record(one) for one in regions],
+        "differences": found.get("regions"),
+        **{name: found.get(name) for name in ("is_summary", "explained", "explained_stderr")},
     }
     figures = {"distance": distance, "correlation": correlation, "disagreement": disagreement}
     rows = [(name, estimate_text(one)) for name, one in figures.items() if one is not None]
     text = table_text([*rows, *job.setting_rows(distance, inputs.models)])
     if regions is not None:
         heading = f"The top {len(regions)} of {regions.n_regions:,} regions that differ:\n"
-        text += f"\n\n{heading * bool(regions)}{regions}"
-    elif top is None and not all(isinstance(model, obt.Tree) for model in inputs.models):
-        text += "\n\n--top N lists the regions in which small forests differ."
+        regions.setting = ""  # it stands above
+        text += f"\n\n{heading * bool(regions and not regions.is_summary)}{regions}"
     show(record, text, job.as_json, job.output)
 
 
@@ -74,26 +71,12 @@ def _disagreement(inputs: Inputs) -> Any:
         return None
 
 
-def _regions(inputs: Inputs, top: int | None) -> Any:
-    """Regions that were not asked for must not cost the user the distance."""
-    first, second = inputs.models
-    are_trees = isinstance(first, obt.Tree) and isinstance(second, obt.Tree)
-    if top == 0 or (top is None and not are_trees):
-        return None
+def _regions(inputs: Inputs, top: int, method: str) -> Any:
+    """Regions must not cost the user the distance, so they may be sampled beside an exact one."""
     try:
-        return obt.differences(first, second, top or _USUAL_TOP, **inputs.options)
+        return obt.differences(*inputs.models, top, **{**inputs.options, "method": method})
     except TooLargeError as error:
+        if method in ("exact", "cdd"):
+            return _regions(inputs, top, "auto")
         warn(f"no regions are listed: {error}")
         return None
-
-
-def _region_record(region: Any) -> dict[str, Any]:
-    return {
-        "rule": region.rule,
-        "share": region.share,
-        "share_stderr": region.share.stderr,
-        "probability": region.probability,
-        "probability_stderr": region.probability.stderr,
-        "exact": region.share.exact,
-        "values": region.values,
-    }
