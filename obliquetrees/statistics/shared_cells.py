@@ -110,7 +110,7 @@ class _Counts:
 
     def __init__(self, problem: Problem, points: Points) -> None:
         self._trees, self._points, self.spans = problem.trees, points, points.spans
-        self._spread = square_spread(ranges(problem, problem.sums)[0]).sum()
+        self._spread = square_spread(ranges(problem, problem.sums, points)[0]).sum()
         self._parts: list[tuple[np.ndarray, np.ndarray]] = []
 
     def __call__(self, span: Span) -> tuple[np.ndarray, np.ndarray]:

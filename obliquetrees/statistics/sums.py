@@ -16,7 +16,7 @@ from obliquetrees.trees.terms import Terms
 from obliquetrees.trees.tree import Tree
 
 _SAFE_EXPONENT = 100  # fourth powers of such values neither overflow nor vanish
-_HUGE = 2.0**_SAFE_EXPONENT
+_HUGE = 2.0 ** (2 * _SAFE_EXPONENT)  # stands for any larger bound
 
 
 class Sum(NamedTuple):

@@ -162,3 +162,15 @@ def test_results_name_their_scale_and_measure():
     plain = obt.norm(obt.Tree(CUBE, obt.Leaf(2)))
     assert repr(plain) == "2 (exact, method='exact')"
     assert str(plain) == "2 (exact, method='exact', scale='value', measure='uniform')"
+
+
+@pytest.mark.parametrize(("weight", "largest_error"), [(0.1, 0.01), (1, np.inf)])
+def test_the_error_bar_after_exp_is_honest_and_no_wider_than_the_tail_needs(weight, largest_error):
+    """Each pair of trees cancels, though one of the two could add 1 to any score."""
+    wide = obt.Domain([0] * 100, [1] * 100)
+    trees = [stump(wide, row, 0.5) for row in np.eye(100)]
+    idle = [stump(wide, row, 0.5, left=1, right=0) + stump(wide, row, 0.5) for row in np.eye(100)]
+    scores = obt.Forest(trees, [weight] * 100) + obt.Forest(idle, [1] * 100, -100)
+    found = obt.mean(scores.with_output("raw", link="exp").response(), samples=2**16)
+    truth = ((1 + np.exp(weight)) / 2) ** 100
+    assert abs(found - truth) <= 3 * found.stderr <= 3 * largest_error * truth

@@ -111,7 +111,7 @@ class Averages:
 
     def _ranges(self) -> tuple[np.ndarray, np.ndarray]:
         """Of a leaf function only the sample can speak."""
-        bounds = ranges(self._problem, self._sums)
+        bounds = ranges(self._problem, self._sums, self._points)
         if self._problem.has_functions:
             values = evaluate(self._problem, self._sums, self._points.pilot())
             seen = [(own.min(axis=1), own.max(axis=1)) for own in values]

@@ -13,10 +13,13 @@ import numpy as np
 
 from obliquetrees.statistics.montecarlo.points import Points
 from obliquetrees.statistics.statistic import Statistic
-from obliquetrees.statistics.sums import Problem, Sum, sum_range
+from obliquetrees.statistics.sums import LinkedSum, Problem, Sum, sum_range
 from obliquetrees.trees.evaluation import Batch, ModelValues, reached_leaves
 from obliquetrees.trees.terms import LinkedTerm, Terms
 from obliquetrees.trees.tree import Tree, has_constant_leaves
+
+_IN_TAIL = 32  # points
+_TAIL = 3  # takes a normal score from a batch's 4 standard deviations to 7
 
 
 def unseen_error(count: float, spread: np.ndarray | float) -> np.ndarray:
@@ -78,6 +81,32 @@ def centred_sums(problem: Problem, points: Points) -> tuple[list[Sum], np.ndarra
     return [one.shifted(shift) for one, shift in zip(problem.sums, shifts, strict=True)], shifts
 
 
-def ranges(problem: Problem, sums: Sequence[Sum]) -> np.ndarray:
+def ranges(problem: Problem, sums: Sequence[Sum], points: Points) -> np.ndarray:
     """Bounds on the sums, as (sums, 2, outputs)."""
-    return np.array([sum_range(problem.trees, one, problem.outputs[0].width) for one in sums])
+    trees, width = problem.trees, problem.outputs[0].width
+    lowered = (
+        one._replace(linked=tuple(_lowered(trees, term, points) for term in one.linked))
+        for one in sums
+    )
+    return np.array([sum_range(trees, one, width) for one in lowered])
+
+
+def _lowered(trees: Sequence[Tree], term: LinkedSum, points: Points) -> LinkedSum:
+    """An exponential term, shifted so that its scores' upper bound is one that they might reach.
+
+    The highest leaves of all trees seldom meet, and the exponential of their sum would swamp any
+    sample. So take one batch's highest score, extend its tail, and add all that the leaves which
+    it missed could add.
+    """
+    first = {"exp": 0, "mean_and_variance": 1}.get(term.link.name)
+    if first is None:
+        return term
+    batch, width = points.batch((0, points.batch_size)), len(term.matrix)
+    scores = _function(trees, term.scores, width, batch.size)(batch)
+    highest, high = np.quantile(scores, [1, max(1 - _IN_TAIL / batch.size, 0.5)], axis=1)
+    excess = np.zeros(width) + sum(term.scores.constants) - highest - _TAIL * (highest - high)
+    for member, weight in term.scores.terms:
+        values = _function(trees, Sum((member,), (1.0,)), width, batch.size)(batch)
+        excess += (weight * values).max(axis=1)
+    excess[:first] = 0.0
+    return term._replace(scores=term.scores.shifted(np.maximum(excess, 0.0)))

@@ -169,5 +169,5 @@ class Gram:
         return codes[self._rows, None] == codes[self._columns]
 
     def _ranges(self) -> tuple[np.ndarray, np.ndarray]:
-        bounds = ranges(self._problem, self._sums).transpose(1, 2, 0)
+        bounds = ranges(self._problem, self._sums, self._points).transpose(1, 2, 0)
         return bounds[:, :, self._rows, None], bounds[:, :, None, self._columns]
