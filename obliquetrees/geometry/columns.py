@@ -30,6 +30,14 @@ class Table(NamedTuple):
         """The table of some of these rows."""
         return self._replace(columns=[column[rows] for column in self.columns])
 
+    def without_unused_levels(self) -> Table:
+        """The same table, declaring only the levels that a row has."""
+        used = {}
+        for place, levels in self.categories.items():
+            cells = set(self.columns[place].tolist())
+            used[place] = [level for level in levels if level in cells]
+        return self._replace(categories=used)
+
 
 def library_of(value: Any) -> str | None:
     """Which of pandas, polars and pyarrow made a frame, a column or a type."""

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from obliquetrees.errors import DomainError, InputError, UnsupportedModelError, warn
 from obliquetrees.geometry.columns import as_level, as_numbers, read_table
 from obliquetrees.geometry.domain import Domain
+from obliquetrees.io.learners import answers, registry
 from obliquetrees.io.learners.common.containers import Container
 from obliquetrees.io.learners.common.fitted import Fitted, are_numbered, probabilities, scores
 from obliquetrees.io.learners.common.matching import Match
@@ -24,16 +25,11 @@ from obliquetrees.trees.tree import Tree, assemble
 OPAQUE_ADVICE = (
     ". Any fitted model can be compared by its predictions: from_model(model, X, opaque=True)"
 )
-_METHODS = ("predict_proba", "inplace_predict", "predict")  # the second is XGBoost's Booster's
-_NAMES = (
-    "feature_names_in_",
-    "feature_names_",
-    "feature_names",
-    "feature_name",
-    "input_feature_names",
-)
+_NAMES = ("feature_names_in_", "feature_names_", "feature_names", "input_feature_names")
 _SAMPLE_ROWS = 256  # that tell what a model gives
 _PROBE_ROWS = 16  # for each feature that may be a category
+_FEW_VALUES = 32  # a feature with more is a category only if they are whole numbers
+_ONE_CALL = threading.RLock()  # neither models nor the filters of warnings are safe on threads
 
 
 @contextmanager
@@ -42,33 +38,45 @@ def offering_opaque() -> Iterator[None]:
     try:
         yield
     except UnsupportedModelError as error:
-        raise UnsupportedModelError(
-            str(error).removesuffix(OPAQUE_ADVICE) + OPAQUE_ADVICE
-        ) from None
+        cause = str(error).removesuffix(OPAQUE_ADVICE)
+        raise UnsupportedModelError(cause + OPAQUE_ADVICE) from None
 
 
 def opaque_tree(model: Any, given: Any) -> Tree:
     """`given` is data, a `Domain`, or a function that `Match` asks for data."""
-    if isinstance(model, type) or not any(hasattr(model, method) for method in _METHODS):
+    if isinstance(model, type) or not (
+        hasattr(model, "predict_proba") or hasattr(model, "predict")
+    ):
         raise InputError(
             f"an opaque model is a fitted object with predict_proba or predict, not {brief(model)}"
         )
     match = Match(_signature(model, given), given)
-    match.settle([0] if max(match.places) < 0 else (), ())  # which names a feature that is lacking
+    absent = [source for source, place in enumerate(match.places) if place < 0]
+    match.settle(absent if len(absent) == len(match.places) else (), ())
     function, domain = Predictor(model, match.container()), match.domain
     points = match.points() if match.n_rows else np.array([domain.lower, domain.upper])
-    outputs = function.settle_outputs(points)
-    if match.n_rows and (found := _hidden_categories(function, domain, points)):
-        match.settle((), [match.features.index(feature) for feature in found])
-        domain = match.domain
-    builder = TreeBuilder(domain)
+    try:
+        outputs = function.settle_outputs(points, match.fitted.outputs)
+    except InputError:
+        match.settle(absent, ())  # which names the lacking features as the likelier cause
+        raise
+    if match.n_rows:
+        found = [match.features.index(one) for one in _hidden_categories(function, domain, points)]
+        if match.has_unused_levels():
+            match.keeps_unused_levels = _takes_every_level(function, domain, points[0])
+        match.settle((), found)
+        function.container.domain = match.domain
+    builder = TreeBuilder(match.domain)
     builder.add_leaf(function)
     builder.value_shape = outputs.shape
-    return assemble(domain, *builder.arrays(), outputs)
+    return assemble(match.domain, *builder.arrays(), outputs)
 
 
 def _signature(model: Any, given: Any) -> Fitted:
-    """A model of no trees with the same inputs, as far as the model tells them."""
+    """A model of no trees with the same inputs and outputs, as far as the model tells them."""
+    if not hasattr(model, "get_params"):  # a library's own kind of model, which only we can ask
+        with suppress(UnsupportedModelError):
+            return registry.read(model)._replace(parts=[])
     names = _first_told(model, *_NAMES)
     names = [str(name) for name in names] if np.ndim(names) == 1 and len(names) else None
     count = len(names) if names else _first_told(model, "n_features_in_", "num_features")
@@ -95,19 +103,18 @@ def _spread(points: np.ndarray, count: int) -> np.ndarray:
 
 
 def _hidden_categories(function: Predictor, domain: Domain, points: np.ndarray) -> list[int]:
-    """The features of whole numbers that the model takes as categories.
+    """The features of numbers that the model takes as categories.
 
     Between its levels, such a feature is refused, or is one unknown level on either side.
     """
     found, rows = [], _spread(points, _PROBE_ROWS)
-    for feature in range(domain.n_features):
-        values = points[:, feature]
-        if feature in domain.levels or (values % 1 > 0).any():
+    for feature in sorted(set(range(domain.n_features)) - set(domain.levels)):
+        values = np.unique(points[~np.isnan(points[:, feature]), feature])
+        if len(values) < 3 or (len(values) > _FEW_VALUES and (values % 1).any()):
             continue
         probes = np.tile(rows, (3, 1, 1))
-        inner = np.unique(values[~np.isnan(values)])[1:-1]
-        probes[:, :, feature] = np.resize(_spread(inner, len(rows)), len(rows))
-        probes[:, :, feature] += [[0], [-0.25], [0.25]]
+        probes[:, :, feature] = np.resize(_spread(values[1:-1], len(rows)), len(rows))
+        probes[:, :, feature] += np.diff(values).min() * np.array([[0], [-0.25], [0.25]])
         try:
             at, below, above = np.split(function(np.vstack(probes)), 3)
         except InputError:
@@ -117,38 +124,46 @@ def _hidden_categories(function: Predictor, domain: Domain, points: np.ndarray) 
     return found
 
 
+def _takes_every_level(function: Predictor, domain: Domain, row: np.ndarray) -> bool:
+    probes = np.tile(row, (max(map(len, domain.levels.values())), 1))
+    for feature in domain.levels:
+        probes[:, feature] = np.resize(domain.encoded_levels(feature), len(probes))
+    try:
+        function(probes)
+    except InputError:
+        return False
+    return True
+
+
 class Predictor:
     """The model's probabilities, or else its values, or its labels as one-hot vectors."""
 
     def __init__(self, model: Any, container: Container) -> None:
         container.drop_absent()  # a made-up column could change the answer without an error
         self.model, self.container, self.__name__ = model, container, type(model).__name__
-        self.method = next(method for method in _METHODS if hasattr(model, method))
-        self.labels: list[list[Any]] = []  # those of each target, if the method gives labels
+        self.labels: list[list[Any]] = []  # those of each target, if it gives only labels
         self.adds_complements = False  # whether it gives only the chance of each "yes"
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        answer = self._answer(self.method, points)
+        answer = self._answer(points)
         if self.labels:
-            return np.hstack(
-                [self._one_hot(*pair) for pair in zip(answer.T, self.labels, strict=True)]
-            )
+            pairs = zip(answer.T, self.labels, strict=True)
+            return np.hstack([self._one_hot(*pair) for pair in pairs])
         if self.adds_complements:
             return np.stack([1 - answer.astype(float), answer], axis=2).reshape(len(answer), -1)
         return answer
 
-    def _answer(self, method: str, points: np.ndarray) -> np.ndarray:
-        """What a method of the model returns, with one row for each point."""
+    def _answer(self, points: np.ndarray, ask: Callable[..., Any] = answers.response) -> np.ndarray:
+        """What the model says, with one row for each point."""
         rows = self.container(points)
         try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "X (has|does not have valid) feature names")
-                result = getattr(self.model, method)(rows)
+            with _ONE_CALL:
+                result = ask(self.model, rows)
         except MemoryError:
             raise
         except Exception as error:  # the model can raise anything
             raise InputError(
-                f"{self.__name__}.{method} fails on rows of the columns "
+                f"{self.__name__} fails on rows of the columns "
                 f"{brief(list(self.container.labels or range(len(self.container.inputs))))}, with "
                 f"{type(error).__name__}: {error}. Import it on rows that it can predict"
             ) from error
@@ -156,8 +171,8 @@ class Predictor:
         array = np.hstack(result) if is_by_target else np.asarray(result)
         if array.ndim not in (1, 2) or len(array) != len(points):
             raise InputError(
-                f"{self.__name__}.{method} must give one value or one row for each of "
-                f"{len(points)} rows, not the shape {array.shape}"
+                f"{self.__name__} must give one value or one row for each of {len(points)} rows, "
+                f"not the shape {array.shape}"
             )
         return array.reshape(len(points), -1)
 
@@ -170,39 +185,44 @@ class Predictor:
             )
         return chosen
 
-    def settle_outputs(self, points: np.ndarray) -> Outputs:
-        """Find out from its answers at some points what the model gives."""
+    def settle_outputs(self, points: np.ndarray, told: Outputs) -> Outputs:
+        """Find out what the model gives, from its answers at some points and what it has told."""
         sample = _spread(points, _SAMPLE_ROWS)
         try:
-            answer = self._answer(self.method, sample)
+            answer = self._answer(sample)
         except InputError:  # CatBoost takes no float as a category
             self.container.prefer_integers()
-            answer = self._answer(self.method, sample)
+            answer = self._answer(sample)
         width, targets = answer.shape[1], _declared_classes(self.model)
-        if self.method == "predict_proba":
+        if told.classes and (told.link or told.kind == "probability"):
+            return self._of_width(told.after_link()[0] if told.link else told, width)
+        are_shares = len(targets) == 1 and answer.dtype.kind == "f" and width > 1  # plain CatBoost
+        if are_shares or hasattr(self.model, "predict_proba"):
             return self._settle_probabilities(sample, width, targets)
         if not targets and as_numbers(answer.ravel()) is not None:
             return scores(width)
         if len(targets) != width:
-            targets = [np.unique(column).tolist() for column in self._answer(self.method, points).T]
+            targets = [np.unique(column).tolist() for column in self._answer(points).T]
         self.labels = targets
         return _of_classes(targets)
+
+    def _of_width(self, outputs: Outputs, width: int) -> Outputs:
+        self.adds_complements = outputs.width == 2 * width
+        if outputs.width != width and not self.adds_complements:
+            raise InputError(
+                f"{self.__name__} gives {width} probabilities for the classes "
+                f"{brief(outputs.classes)}. Its classes_ must have one label for each"
+            )
+        return outputs
 
     def _settle_probabilities(
         self, sample: np.ndarray, width: int, targets: list[list[Any]]
     ) -> Outputs:
-        predicted = (
-            self._answer("predict", sample) if targets and hasattr(self.model, "predict") else None
-        )
+        decides = all(hasattr(self.model, name) for name in ("predict", "predict_proba"))
+        predicted = self._answer(sample, answers.labels) if targets and decides else None
         if len(targets) == 1 and predicted is not None and predicted.shape[1] == width > 1:
             targets = [[0, 1]] * width  # its classes are yes-or-no targets
-        outputs = _of_classes(targets or [list(range(max(width, 2)))])
-        self.adds_complements = outputs.width == 2 * width
-        if outputs.width != width and not self.adds_complements:
-            raise InputError(
-                f"{self.__name__}.predict_proba gives {width} columns for the classes "
-                f"{brief(targets)}. Its classes_ must have one label for each column"
-            )
+        outputs = self._of_width(_of_classes(targets or [list(range(max(width, 2)))]), width)
         if predicted is None or len(targets) > 1:
             return outputs
         outputs = with_own_cutoff(self.model, outputs)

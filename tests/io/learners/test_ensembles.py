@@ -4,14 +4,15 @@ import numpy as np
 import pytest
 from sklearn import ensemble
 from sklearn.base import clone
+from sklearn.compose import make_column_transformer
 from sklearn.model_selection import FixedThresholdClassifier, TunedThresholdClassifierCV
 from sklearn.multioutput import MultiOutputClassifier, MultiOutputRegressor
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor, ExtraTreeRegressor
 
 import obliquetrees as obt
-from tests.io.learners.checking import assert_refused, assert_same, mixed_frame, table
+from tests.io.learners.checking import SINGLE, assert_refused, assert_same, mixed_frame, table
 
 DATA = table(1)
 X, COUNTS = DATA.X, np.exp(DATA.y / 3)
@@ -91,6 +92,21 @@ def test_regressors(model):
 )
 def test_averages_of_probabilities(model, kind, count):
     assert isinstance(assert_classifies(model.fit(X, words(count)), X), kind)
+
+
+def test_a_vote_of_three_libraries_on_categories_and_gaps(tmp_path):
+    xgboost, lightgbm = map(pytest.importorskip, ("xgboost", "lightgbm"))
+    frame, y = mixed_frame(gaps=True)
+    frame["colour"] = frame.colour.astype("category")
+    encoder = make_column_transformer((OneHotEncoder(), ["colour"]), remainder="passthrough")
+    model = voting(
+        xgboost.XGBClassifier(n_estimators=3, enable_categorical=True, n_jobs=1),
+        lightgbm.LGBMClassifier(n_estimators=3, verbose=-1, n_jobs=1),
+        make_pipeline(encoder, FOREST),
+    ).fit(frame, np.where(y > 1, "high", "low"))
+    obt.save(assert_classifies(model, frame, SINGLE), tmp_path / "vote.json")
+    got = obt.load(tmp_path / "vote.json").predict(frame)
+    np.testing.assert_allclose(got, model.predict_proba(frame), atol=SINGLE)
 
 
 def test_each_target_keeps_its_link():

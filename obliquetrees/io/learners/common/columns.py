@@ -203,18 +203,21 @@ def looked_up(column: Column | Mixture, function: Function, known: Iterable[Any]
 class Coder(NamedTuple):
     code: Callable[[Any], float]
     known: Sequence[Any] = ()
+    missing: float = np.nan  # the code of a missing value
 
 
 def coded(coders: Mapping[int, Coder], columns: Columns) -> Columns:
     """The step that turns the levels of categorical columns into a learner's codes."""
     made = list(columns)
-    for position, (code, known) in coders.items():
-        made[position] = looked_up(made[position], partial(_codes, code), known)
+    for position, (code, known, missing) in coders.items():
+        made[position] = looked_up(made[position], partial(_codes, code, missing=missing), known)
     return made
 
 
-def _codes(coder: Callable[[Any], float], levels: np.ndarray) -> np.ndarray:
-    return np.array([np.nan if is_missing(level) else coder(level) for level in levels], float)
+def _codes(
+    coder: Callable[[Any], float], levels: np.ndarray, missing: float = np.nan
+) -> np.ndarray:
+    return np.array([missing if is_missing(level) else coder(level) for level in levels], float)
 
 
 def recoded(

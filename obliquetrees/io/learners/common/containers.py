@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, NamedTuple
@@ -25,7 +25,7 @@ class _Input(NamedTuple):
     dtype: np.dtype  # of its values
     native: Any = None  # the type of its column in a frame
     categories: Sequence[Any] | None = None  # the levels that this type declares
-    missing: Any = np.nan  # how it writes a missing text
+    gaps: tuple[Any, ...] = ()  # how it writes a missing text, if that is known
 
 
 class Container:
@@ -51,8 +51,8 @@ class Container:
         self.labels: Sequence[Any] = names or (labels and [labels[one] for one in columns]) or []
         for column, feature in zip(columns, features, strict=True):
             if table is not None and feature >= 0:
-                series = given[labels[column]] if library and labels else None
-                self.inputs.append(_input(series, table, column, feature))
+                label = labels[column] if labels else None
+                self.inputs.append(_input(given, label, table, column, feature))
             else:
                 levels = (
                     () if feature < 0 or domain.is_text(feature) else domain.levels.get(feature)
@@ -78,6 +78,17 @@ class Container:
             for one in self.inputs
         ]
 
+    def prefer_none(self) -> bool:
+        """Write a missing text as None wherever its form is unknown. False if it is nowhere."""
+        before = self.inputs
+        self.inputs = [
+            one._replace(gaps=(None,)) if self._is_unsure(one) else one for one in before
+        ]
+        return any(map(self._is_unsure, before))
+
+    def _is_unsure(self, one: _Input) -> bool:
+        return not one.gaps and one.feature >= 0 and self.domain.is_text(one.feature)
+
     def __call__(self, points: np.ndarray) -> Any:
         columns = [self._values(one, points) for one in self.inputs]
         if self.kind in ("array", "sparse"):
@@ -98,7 +109,9 @@ class Container:
             return np.zeros(len(points))
         values = points[:, one.feature]
         if self.domain.is_text(one.feature):
-            levels = np.array([*self.domain.levels[one.feature], one.missing], dtype=object)
+            levels = np.array(
+                [*self.domain.levels[one.feature], (*one.gaps, np.nan)[0]], dtype=object
+            )
             return levels[np.nan_to_num(values, nan=-1).astype(int)]
         with np.errstate(all="ignore"):
             cast = values.astype(one.dtype)
@@ -108,7 +121,7 @@ class Container:
         if hasattr(one.native, "categories"):
             codes = pandas.Index(one.categories, dtype=object).get_indexer(values.astype(object))
             return pandas.Categorical.from_codes(codes, dtype=one.native)
-        if one.native is None and one.feature >= 0 and self.domain.is_text(one.feature):
+        if one.native is None and self._is_unsure(one):
             return pandas.Categorical(values, self.domain.levels[one.feature])
         if hasattr(one.native, "pyarrow_dtype"):
             own = one._replace(native=one.native.pyarrow_dtype)
@@ -132,20 +145,30 @@ class Container:
         return column.cast(one.native) if one.native is not None and _fits(one, values) else column
 
 
-def _input(series: Any, table: Table, column: int, feature: int) -> _Input:
-    values = table.columns[column]
+def _input(given: Any, label: Any, table: Table, column: int, feature: int) -> _Input:
+    values, categories = table.columns[column], table.categories.get(column)
+    series = given[label] if library_of(given) and label is not None else None
     native = getattr(series, "dtype", getattr(series, "type", None))
     if values.dtype.kind in "biuf":
-        return _Input(feature, values.dtype, native, table.categories.get(column))
-    missing = missing_cells(series, distinct_cells(values, str(column))[0]) or [np.nan]
-    return _Input(feature, np.dtype(object), native, table.categories.get(column), missing[0])
+        return _Input(feature, values.dtype, native, categories)
+    gaps = missing_cells(given, label, values)
+    return _Input(feature, np.dtype(object), native, categories, gaps)
 
 
-def missing_cells(container: Any, cells: Sequence[Any]) -> tuple[Any, ...]:
-    """How a column with these cells writes a missing text, as far as is known."""
-    if library_of(container) in ("polars", "pyarrow"):
+def missing_cells(given: Any, label: Any, values: np.ndarray) -> tuple[Any, ...]:
+    """How a column of text writes a missing value: None, NaN or both. Nothing if that is unknown.
+
+    scikit-learn tells the two apart. No learner is trained on the dictionary that a file becomes.
+    """
+    library = library_of(given)
+    if library in ("polars", "pyarrow"):
         return (None,)
-    return tuple(dict.fromkeys(None if one is None else np.nan for one in cells if is_missing(one)))
+    if isinstance(given, Mapping):
+        return ()
+    if library and label is not None and given[label].dtype != object:
+        return (np.nan,)
+    gaps = (cell for cell in distinct_cells(values, str(label))[0] if is_missing(cell))
+    return tuple(dict.fromkeys(None if cell is None else np.nan for cell in gaps))
 
 
 def _fits(one: _Input, values: np.ndarray) -> bool:

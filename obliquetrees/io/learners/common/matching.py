@@ -39,6 +39,7 @@ class Match:
     domain: Domain
     features: list[int]
     categorical: list[int]  # the features whose levels the model looks up
+    keeps_unused_levels = True  # those that the type of a column declares, and no row has
 
     def __init__(self, fitted: Fitted, given: Any) -> None:
         self.fitted, names = fitted, fitted.names
@@ -105,6 +106,13 @@ class Match:
         ends = np.array([head.domain.lower, head.domain.upper])
         return head.container()(ends if self.table is None else head.points())
 
+    def has_unused_levels(self) -> bool:
+        """Whether the type of a column declares a level that no row has."""
+        if self.table is None:
+            return False
+        table = self.table.select([place for place in self.places if place >= 0])
+        return table.categories != table.without_unused_levels().categories
+
     def container(self) -> Container:
         """What turns points of the domain into the rows that the model takes."""
         names = self._own_names()
@@ -131,9 +139,11 @@ class Match:
         values, declared = self.table.columns[place], self.table.categories.get(place)
         if as_numbers(values) is not None:
             return Column(source) if declared is None else Column(source, tuple(declared), "dtype")
-        cells = distinct_cells(values, str(place))[0] if is_usable(values) else []
+        if not is_usable(values):
+            return Column(source, ())
+        cells, labels = distinct_cells(values, str(place))[0], column_labels(self.given)
         texts = sorted(as_level(cell) for cell in cells if isinstance(cell, (str, bytes)))
-        gaps = missing_cells(self.given, cells)
+        gaps = missing_cells(self.given, labels[place] if labels else None, values)
         if declared is None:
             return Column(source, tuple(texts), missing_cells=gaps)
         return Column(source, tuple(declared), "dtype", missing_cells=gaps)
@@ -152,6 +162,7 @@ class Match:
             features = {place: feature for feature, place in enumerate(self._kept)}
             places = [features.get(place, -1) for place in self.places]
             table = self.table.select(self._kept)
+            table = table if self.keeps_unused_levels else table.without_unused_levels()
             domain = Domain.from_data(table, [places[source] for source in discrete])
         if not domain.names and (names := self._own_names()) and len(names) == domain.n_features:
             ordered = [names[source] for source in np.argsort(places)]

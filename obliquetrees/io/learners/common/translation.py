@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain, groupby, repeat
 from typing import Any
 
 import numpy as np
 
-from obliquetrees.errors import InputError
+from obliquetrees.errors import DomainError, InputError
 from obliquetrees.io.learners.common.columns import plain_columns
 from obliquetrees.io.learners.common.copying import (
     Arrays,
@@ -46,6 +47,14 @@ def on_domain(fitted: Fitted, given: Any) -> Model:
 def placed(fitted: Fitted, given: Any) -> tuple[Model, Match]:
     """Like `on_domain`, with the match that turns points back into the learner's rows."""
     match = Match(fitted, given)
+    if match.has_unused_levels():
+        with suppress(DomainError):  # the model may refuse a level that only the type declares
+            return _translated(fitted._replace(parts=list(fitted.parts)), match), match
+        match.keeps_unused_levels = False
+    return _translated(fitted, match), match
+
+
+def _translated(fitted: Fitted, match: Match) -> Model:
     columns = fitted.columns(match.columns())
     plain = [one for made in columns.values() for one in plain_columns(made)]
     match.settle(
@@ -59,7 +68,7 @@ def placed(fitted: Fitted, given: Any) -> tuple[Model, Match]:
         inputs = Inputs(columns[steps], domain, match.features)
         for batch in _batches(run):
             trees += [assemble(domain, *pair, next(outputs)) for pair in _moved(batch, inputs)]
-    return _summed(fitted, trees), match
+    return _summed(fitted, trees)
 
 
 def _summed(fitted: Fitted, trees: list[Tree]) -> Model:

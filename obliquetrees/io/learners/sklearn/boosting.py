@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from obliquetrees.io.learners.common.columns import coded, selected
+from obliquetrees.io.learners.common.columns import selected
 from obliquetrees.io.learners.common.fitted import (
     Fitted,
     Part,
@@ -22,7 +22,8 @@ from obliquetrees.io.learners.common.fitted import (
     with_categories,
 )
 from obliquetrees.io.learners.common.rounding import finite
-from obliquetrees.io.learners.sklearn.forests import coders_of, tree_part
+from obliquetrees.io.learners.sklearn.encoders import coded_within
+from obliquetrees.io.learners.sklearn.forests import tree_part
 from obliquetrees.trees.arrays import LeafArrays, axis_aligned_nodes
 from obliquetrees.trees.links import Link
 
@@ -55,8 +56,9 @@ def read_histogram(model: Any) -> Fitted:
         return fitted
     # It moves the categorical columns to the front, and takes an unknown level for missing.
     order = np.argsort(~model.is_categorical_, kind="stable").tolist()
-    coders = dict(enumerate(coders_of(model._preprocessor.named_transformers_["encoder"])))
-    return fitted.after(partial(selected, order), partial(coded, coders))
+    encoder = model._preprocessor.named_transformers_["encoder"]
+    positions = range(len(encoder.categories_))
+    return fitted.after(partial(selected, order), partial(coded_within, encoder, positions))
 
 
 def _histogram_part(tree: Any) -> Part:

@@ -12,8 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from obliquetrees.geometry.columns import is_missing
-from obliquetrees.io.learners.common.columns import Coder, coded, position_among
 from obliquetrees.io.learners.common.fitted import (
     Fitted,
     Part,
@@ -29,6 +27,7 @@ from obliquetrees.io.learners.common.fitted import (
     with_categories,
 )
 from obliquetrees.io.learners.common.rounding import float32_at_most
+from obliquetrees.io.learners.sklearn.encoders import coded_within
 from obliquetrees.trees.arrays import LeafArrays, axis_aligned_nodes
 from obliquetrees.trees.outputs import Outputs
 
@@ -52,15 +51,7 @@ def _fitted(model: Any, parts: list[Part], weights: np.ndarray | None) -> Fitted
     if (encoder := getattr(model, "_categorical_encoder", None)) is None:
         return fitted
     positions = np.flatnonzero(model.is_categorical_).tolist()
-    return fitted.after(partial(coded, dict(zip(positions, coders_of(encoder), strict=True))))
-
-
-def coders_of(encoder: Any) -> list[Coder]:
-    """The encoders inside trees take an unknown level for a missing value."""
-    return [
-        position_among([level for level in levels if not is_missing(level)])
-        for levels in encoder.categories_
-    ]
+    return fitted.after(partial(coded_within, encoder, positions))
 
 
 def tree_part(model: Any) -> Part:
