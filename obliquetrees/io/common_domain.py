@@ -82,7 +82,7 @@ def _on_rows(readers: Sequence[_Reader], X: Any) -> Placed:
         with naming(reader.name):
             models.append(reader.read(X))
     table = table._replace(names=table.names or _shared_names(models, len(table.columns)))
-    domain = domain_of_rows(models, table)
+    domain = domain_of_rows(models, table.without_unused_levels())
     for number, reader in enumerate(readers):
         with naming(reader.name):
             models[number] = _with_own_constraints(models[number], domain)

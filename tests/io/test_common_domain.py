@@ -126,7 +126,7 @@ def test_bad_input_names_the_model_and_the_cause(penguins, trained):
     learners = [learner for learner, _ in trained]
     for sources, X, words in (
         (learners, penguins[:0], "no rows"),
-        (learners, penguins.drop(columns="island"), "model 2: .*'island'.*Add it"),
+        (learners, penguins.drop(columns="island"), "model 2: .*'island'.*Add what is missing"),
         (learners, obt.Domain.from_data(penguins), "X must be rows"),
         ([learners[0], DecisionTreeRegressor()], penguins, "model 2: .*not fitted"),
         ([3], penguins, "model 1: cannot import int"),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from obliquetrees.errors import DomainError, InputError, UnsupportedModelError, warn
 from obliquetrees.geometry.columns import as_level, as_numbers, read_table
 from obliquetrees.geometry.domain import Domain
-from obliquetrees.io.learners import answers, registry
+from obliquetrees.io.learners import answers
 from obliquetrees.io.learners.common.containers import Container
 from obliquetrees.io.learners.common.fitted import Fitted, are_numbered, probabilities, scores
 from obliquetrees.io.learners.common.matching import Match
@@ -25,7 +25,13 @@ from obliquetrees.trees.tree import Tree, assemble
 OPAQUE_ADVICE = (
     ". Any fitted model can be compared by its predictions: from_model(model, X, opaque=True)"
 )
-_NAMES = ("feature_names_in_", "feature_names_", "feature_names", "input_feature_names")
+_NAMES = (
+    "feature_names_in_",
+    "feature_names_",
+    "feature_names",
+    "feature_name",
+    "input_feature_names",
+)
 _SAMPLE_ROWS = 256  # that tell what a model gives
 _PROBE_ROWS = 16  # for each feature that may be a category
 _FEW_VALUES = 32  # a feature with more is a category only if they are whole numbers
@@ -53,13 +59,14 @@ def opaque_tree(model: Any, given: Any) -> Tree:
     match = Match(_signature(model, given), given)
     absent = [source for source, place in enumerate(match.places) if place < 0]
     match.settle(absent if len(absent) == len(match.places) else (), ())
-    function, domain = Predictor(model, match.container()), match.domain
+    domain = match.domain
     points = match.points() if match.n_rows else np.array([domain.lower, domain.upper])
     try:
-        outputs = function.settle_outputs(points, match.fitted.outputs)
+        function = _working_predictor(model, match, _spread(points, _SAMPLE_ROWS))
     except InputError:
         match.settle(absent, ())  # which names the lacking features as the likelier cause
         raise
+    outputs = function.settle_outputs(points)
     if match.n_rows:
         found = [match.features.index(one) for one in _hidden_categories(function, domain, points)]
         if match.has_unused_levels():
@@ -72,11 +79,22 @@ def opaque_tree(model: Any, given: Any) -> Tree:
     return assemble(match.domain, *builder.arrays(), outputs)
 
 
+def _working_predictor(model: Any, match: Match, sample: np.ndarray) -> Predictor:
+    """The one with the first container that the model takes."""
+    errors = []
+    for container, _ in match.containers():
+        function = Predictor(model, container.without_absent())  # zeros would go unnoticed
+        try:
+            function.answer(sample)
+        except InputError as error:
+            errors.append(error)
+        else:
+            return function
+    raise errors[0]
+
+
 def _signature(model: Any, given: Any) -> Fitted:
-    """A model of no trees with the same inputs and outputs, as far as the model tells them."""
-    if not hasattr(model, "get_params"):  # a library's own kind of model, which only we can ask
-        with suppress(UnsupportedModelError):
-            return registry.read(model)._replace(parts=[])
+    """A model of no trees with the same inputs, as far as the model tells them."""
     names = _first_told(model, *_NAMES)
     names = [str(name) for name in names] if np.ndim(names) == 1 and len(names) else None
     count = len(names) if names else _first_told(model, "n_features_in_", "num_features")
@@ -139,13 +157,12 @@ class Predictor:
     """The model's probabilities, or else its values, or its labels as one-hot vectors."""
 
     def __init__(self, model: Any, container: Container) -> None:
-        container.drop_absent()  # a made-up column could change the answer without an error
         self.model, self.container, self.__name__ = model, container, type(model).__name__
         self.labels: list[list[Any]] = []  # those of each target, if it gives only labels
         self.adds_complements = False  # whether it gives only the chance of each "yes"
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        answer = self._answer(points)
+        answer = self.answer(points)
         if self.labels:
             pairs = zip(answer.T, self.labels, strict=True)
             return np.hstack([self._one_hot(*pair) for pair in pairs])
@@ -153,7 +170,7 @@ class Predictor:
             return np.stack([1 - answer.astype(float), answer], axis=2).reshape(len(answer), -1)
         return answer
 
-    def _answer(self, points: np.ndarray, ask: Callable[..., Any] = answers.response) -> np.ndarray:
+    def answer(self, points: np.ndarray, ask: Callable[..., Any] = answers.response) -> np.ndarray:
         """What the model says, with one row for each point."""
         rows = self.container(points)
         try:
@@ -185,44 +202,35 @@ class Predictor:
             )
         return chosen
 
-    def settle_outputs(self, points: np.ndarray, told: Outputs) -> Outputs:
-        """Find out what the model gives, from its answers at some points and what it has told."""
+    def settle_outputs(self, points: np.ndarray) -> Outputs:
+        """Find out what the model gives, from its answers at some points."""
         sample = _spread(points, _SAMPLE_ROWS)
-        try:
-            answer = self._answer(sample)
-        except InputError:  # CatBoost takes no float as a category
-            self.container.prefer_integers()
-            answer = self._answer(sample)
+        answer = self.answer(sample)
         width, targets = answer.shape[1], _declared_classes(self.model)
-        if told.classes and (told.link or told.kind == "probability"):
-            return self._of_width(told.after_link()[0] if told.link else told, width)
-        are_shares = len(targets) == 1 and answer.dtype.kind == "f" and width > 1  # plain CatBoost
+        are_shares = len(targets) == 1 and (width > 1 or not hasattr(self.model, "classes_"))
         if are_shares or hasattr(self.model, "predict_proba"):
             return self._settle_probabilities(sample, width, targets)
         if not targets and as_numbers(answer.ravel()) is not None:
             return scores(width)
         if len(targets) != width:
-            targets = [np.unique(column).tolist() for column in self._answer(points).T]
+            targets = [np.unique(column).tolist() for column in self.answer(points).T]
         self.labels = targets
         return _of_classes(targets)
-
-    def _of_width(self, outputs: Outputs, width: int) -> Outputs:
-        self.adds_complements = outputs.width == 2 * width
-        if outputs.width != width and not self.adds_complements:
-            raise InputError(
-                f"{self.__name__} gives {width} probabilities for the classes "
-                f"{brief(outputs.classes)}. Its classes_ must have one label for each"
-            )
-        return outputs
 
     def _settle_probabilities(
         self, sample: np.ndarray, width: int, targets: list[list[Any]]
     ) -> Outputs:
         decides = all(hasattr(self.model, name) for name in ("predict", "predict_proba"))
-        predicted = self._answer(sample, answers.labels) if targets and decides else None
+        predicted = self.answer(sample, answers.labels) if targets and decides else None
         if len(targets) == 1 and predicted is not None and predicted.shape[1] == width > 1:
             targets = [[0, 1]] * width  # its classes are yes-or-no targets
-        outputs = self._of_width(_of_classes(targets or [list(range(max(width, 2)))]), width)
+        outputs = _of_classes(targets or [list(range(max(width, 2)))])
+        self.adds_complements = outputs.width == 2 * width
+        if outputs.width != width and not self.adds_complements:
+            raise InputError(
+                f"{self.__name__} gives {width} probabilities for the classes {brief(targets)}. "
+                "Its classes_ must have one label for each"
+            )
         if predicted is None or len(targets) > 1:
             return outputs
         outputs = with_own_cutoff(self.model, outputs)
@@ -237,7 +245,7 @@ class Predictor:
 
 def _declared_classes(model: Any) -> list[list[Any]]:
     """The labels of each target."""
-    classes = getattr(model, "classes_", None)
+    classes = answers.classes(model)
     if classes is None or not len(classes):
         return []
     targets = classes if np.ndim(classes[0]) else [classes]

@@ -45,7 +45,9 @@ def read(model: Any) -> Fitted:
     parts, outputs = [Part(*builder.arrays())], probabilities(model.classes_)
     fitted = Fitted(parts, outputs, model.n_features_in_, input_names(model))
     is_cut_short = any(node.is_leaf() and node._proba is None for node in model)
-    return fitted._replace(has_undefined_leaves=is_cut_short)
+    return fitted._replace(
+        has_undefined_leaves=is_cut_short, least_batch=max(model.min_samples_split, 1)
+    )
 
 
 def _shares(model: Any, leaf: Any) -> np.ndarray:

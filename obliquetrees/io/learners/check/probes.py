@@ -1,21 +1,16 @@
-"""Where an import is checked, and the forms in which its learner may take those points."""
+"""The rows and points at which an import is checked."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from obliquetrees.io.learners.common.containers import Container
 from obliquetrees.io.learners.common.matching import Match
 
 MAX_ROWS = 1000
 _MAX_CELLS = 2**19  # of the rows, so that very wide models get fewer
 _GAP_SHARE = 0.25
-
-Form = Callable[[np.ndarray], Any]  # from encoded points to what the learner is given
 
 
 class Probes:
@@ -74,36 +69,3 @@ class Probes:
         if position < len(self.numbers):
             return f"row {self.numbers[position]} ({values})"
         return f"the row ({values}), a point of the domain"
-
-
-def forms(match: Match) -> Iterator[tuple[Form, bool]]:
-    """Ways to hand points to the learner, and whether each is how the caller gave them.
-
-    An import takes more than its learner does, such as the plain text of a CSV file where the
-    learner wants a category dtype.
-    """
-    is_given = match.table is not None and not isinstance(match.given, Mapping)
-    array = match.container()
-    array.kind = "array"
-    if is_given and isinstance(match.given, (np.ndarray, list)):
-        yield array, True
-    yield match.container(), is_given
-    whole = match.container()
-    whole.prefer_integers()
-    yield whole, False
-    names = match.fitted.names
-    frame = Container(match.domain, None, names, match.places, match.domain, match.features)
-    yield partial(_with_categories, frame, match), False
-    yield frame, False
-    yield array, False
-
-
-def _with_categories(frame: Container, match: Match, points: np.ndarray) -> Any:
-    """A pandas frame in which levels that are numbers have the category dtype too."""
-    rows = frame(points)
-    for label, feature in zip(rows.columns, match.features, strict=True):
-        if feature in match.categorical and not match.domain.is_text(feature):
-            levels = np.array(match.domain.levels[feature])
-            cells = rows[label].astype("Int64") if (levels % 1 == 0).all() else rows[label]
-            rows[label] = cells.astype(object).astype("category")
-    return rows

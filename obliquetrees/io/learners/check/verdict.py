@@ -10,7 +10,8 @@ import numpy as np
 from obliquetrees.errors import DomainError, UnsupportedModelError, warn
 from obliquetrees.io.learners import answers, registry
 from obliquetrees.io.learners.check.margins import Span, tie_span, value_span
-from obliquetrees.io.learners.check.probes import Form, Probes, forms
+from obliquetrees.io.learners.check.probes import Probes
+from obliquetrees.io.learners.common.containers import Container
 from obliquetrees.io.learners.common.fitted import refusal
 from obliquetrees.io.learners.common.matching import Match
 from obliquetrees.runtime.checks import brief
@@ -32,7 +33,7 @@ class _Answers(NamedTuple):
 def check_import(model: Any, imported: Model, match: Match) -> None:
     """Raise if the import is another function than the model. Warn of ties, or of no answer."""
     check, mismatch = _Check(model, imported, match), None
-    for form, is_as_given in forms(match):
+    for form, is_as_given in match.containers():
         try:
             if check.passes(form):
                 return
@@ -54,7 +55,7 @@ class _Check:
         self.probes = Probes(match, imported.n_outputs)
         self.fitted, self.failure = match.fitted, ""
 
-    def passes(self, form: Form) -> bool:
+    def passes(self, form: Container) -> bool:
         """False if the learner takes nothing in this form."""
         rows = list(self._asked(form, self.probes.row_groups, True))
         ties = sum(map(self._count_ties, rows))
@@ -69,7 +70,9 @@ class _Check:
             )
         return bool(rows or points)
 
-    def _asked(self, form: Form, groups: list[np.ndarray], with_labels: bool) -> Iterator[_Answers]:
+    def _asked(
+        self, form: Container, groups: list[np.ndarray], with_labels: bool
+    ) -> Iterator[_Answers]:
         """All groups in one call, or else those that both sides take."""
         groups = [group for group in groups if len(group)]
         if groups and (found := self._answers(form, np.sort(np.concatenate(groups)), with_labels)):
@@ -77,7 +80,9 @@ class _Check:
         elif len(groups) > 1:
             yield from filter(None, (self._answers(form, group, with_labels) for group in groups))
 
-    def _answers(self, form: Form, positions: np.ndarray, with_labels: bool) -> _Answers | None:
+    def _answers(
+        self, form: Container, positions: np.ndarray, with_labels: bool
+    ) -> _Answers | None:
         points, labels = self.probes.points[positions], None
         try:
             rows = form(np.tile(points, (self.fitted.least_batch, 1)))

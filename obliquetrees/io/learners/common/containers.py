@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import copy
+from collections.abc import Collection, Mapping, Sequence
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, NamedTuple
@@ -65,26 +66,53 @@ class Container:
         else:
             self.kind = "mapping" if table is not None and table.names else "array"
 
-    def drop_absent(self) -> None:
-        """Leave out the inputs that the domain lacks, in place of giving zeros."""
+    def _but(self, **changes: Any) -> Container:
+        changed = copy.copy(self)
+        vars(changed).update(changes)
+        return changed
+
+    def as_array(self) -> Container:
+        return self._but(kind="array")
+
+    def without_absent(self) -> Container:
+        """It leaves out the inputs that the domain lacks, in place of giving zeros."""
         pairs = zip(self.labels, self.inputs, strict=False)
-        self.labels = [label for label, one in pairs if one.feature >= 0]
-        self.inputs = [one for one in self.inputs if one.feature >= 0]
+        labels = [label for label, one in pairs if one.feature >= 0]
+        return self._but(labels=labels, inputs=[one for one in self.inputs if one.feature >= 0])
 
-    def prefer_integers(self) -> None:
-        """Give whole numbers as integers, since a text file or an array keeps no such type."""
-        self.inputs = [
-            one._replace(dtype=np.dtype(int)) if one.dtype in (float, object) else one
-            for one in self.inputs
-        ]
+    def with_integers(self) -> Container:
+        """It gives whole numbers as integers, since a text file or an array keeps no such type."""
+        whole = np.dtype(int)
+        return self._but(
+            inputs=[
+                one._replace(dtype=whole) if one.dtype in (float, object) else one
+                for one in self.inputs
+            ]
+        )
 
-    def prefer_none(self) -> bool:
-        """Write a missing text as None wherever its form is unknown. False if it is nowhere."""
-        before = self.inputs
-        self.inputs = [
-            one._replace(gaps=(None,)) if self._is_unsure(one) else one for one in before
+    def with_categories(self, features: Collection[int]) -> Container:
+        """In a pandas frame these features get the category dtype, even if they are numbers."""
+        inputs = list(self.inputs)
+        for place, one in enumerate(inputs):
+            if one.feature in features and not self.domain.is_text(one.feature):
+                levels = self.domain.levels[one.feature]
+                are_whole = not any(level % 1 for level in levels)
+                inputs[place] = one._replace(
+                    categories=[*map(int, levels)] if are_whole else levels
+                )
+        return self._but(inputs=inputs)
+
+    @property
+    def guesses_gaps(self) -> bool:
+        """Whether it writes some missing text as NaN, where the learner may expect None."""
+        return any(map(self._is_unsure, self.inputs))
+
+    def with_none(self) -> Container:
+        """It writes None there."""
+        inputs = [
+            one._replace(gaps=(None,)) if self._is_unsure(one) else one for one in self.inputs
         ]
-        return any(map(self._is_unsure, before))
+        return self._but(inputs=inputs)
 
     def _is_unsure(self, one: _Input) -> bool:
         return not one.gaps and one.feature >= 0 and self.domain.is_text(one.feature)
@@ -118,9 +146,10 @@ class Container:
         return cast if one.dtype.kind in "fO" or (cast == values).all() else values
 
     def _pandas_column(self, pandas: Any, one: _Input, values: np.ndarray) -> Any:
-        if hasattr(one.native, "categories"):
+        if hasattr(one.native, "categories") or (one.native is None and one.categories):
+            dtype = pandas.CategoricalDtype(one.categories) if one.native is None else one.native
             codes = pandas.Index(one.categories, dtype=object).get_indexer(values.astype(object))
-            return pandas.Categorical.from_codes(codes, dtype=one.native)
+            return pandas.Categorical.from_codes(codes, dtype=dtype)
         if one.native is None and self._is_unsure(one):
             return pandas.Categorical(values, self.domain.levels[one.feature])
         if hasattr(one.native, "pyarrow_dtype"):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -117,6 +117,26 @@ class Match:
         """What turns points of the domain into the rows that the model takes."""
         names = self._own_names()
         return Container(self.given, self.table, names, self.places, self.domain, self.features)
+
+    def containers(self) -> Iterator[tuple[Container, bool]]:
+        """Each way in which the model may take points, and whether the caller gave them so.
+
+        An import takes more than its learner does, such as the plain text of a CSV file where the
+        learner wants a category dtype.
+        """
+        is_given = self.table is not None and not isinstance(self.given, Mapping)
+        own = self.container()
+        ways = [own.as_array()] * isinstance(self.given, (np.ndarray, list)) + [own]
+        for way in ways:
+            if way.guesses_gaps:
+                yield way, False
+            yield way.with_none(), is_given
+        frame = Container(
+            self.domain, None, self.fitted.names, self.places, self.domain, self.features
+        )
+        for way in (own.with_integers(), frame.with_categories(self.categorical), frame):
+            yield way, False
+        yield own.as_array(), False
 
     @property
     def n_rows(self) -> int:

@@ -161,4 +161,6 @@ def _sum(
     fitted = Fitted(parts, outputs, count, names, np.concatenate(weights), intercept)
     if not names and (first := members[0]).n_inputs == count:  # it misses CatBoost's names
         fitted = fitted._replace(names=first.names, has_generated_names=first.has_generated_names)
-    return fitted._replace(members=tuple(listed))
+    return fitted._replace(
+        members=tuple(listed), least_batch=max(one.least_batch for one in members)
+    )
