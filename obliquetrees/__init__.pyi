@@ -9,6 +9,7 @@ from .analysis.clustering import cluster as cluster
 from .analysis.compression import compress as compress
 from .analysis.differences import differences as differences
 from .analysis.embedding import embed as embed
+from .analysis.largest_difference.search import max_difference as max_difference
 from .analysis.sensitivity.indices import sensitivity as sensitivity
 from .errors import DomainError as DomainError
 from .errors import FormatError as FormatError
