@@ -88,19 +88,19 @@ def html_text(text: object) -> str:
 def table_text(rows: Iterable[Sequence[object]]) -> str:
     """Rows in aligned columns."""
     cells = [[printable(str(cell)) for cell in row] for row in rows]
-    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+    widths = [max(map(text_width, column)) for column in zip(*cells, strict=True)]
     lines = (
-        (cell + " " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True))
+        (cell + " " * (width - text_width(cell)) for cell, width in zip(row, widths, strict=True))
         for row in cells
     )
     return "\n".join("  ".join(line).rstrip() for line in lines)
 
 
-def _width(text: str) -> int:
+def text_width(text: str) -> int:
     """East Asian letters take two columns of a terminal."""
     if text.isascii():
         return len(text)
-    return len(text) + sum(unicodedata.east_asian_width(letter) in "WF" for letter in text)
+    return len(text) + sum(unicodedata.east_asiantext_width(letter) in "WF" for letter in text)
 
 
 def plain(value: Any) -> Any:

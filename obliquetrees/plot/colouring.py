@@ -11,7 +11,7 @@ import numpy as np
 from obliquetrees.errors import OutputError
 from obliquetrees.plot import style
 from obliquetrees.runtime.checks import brief
-from obliquetrees.trees.outputs import Outputs
+from obliquetrees.trees.outputs import Outputs, class_indices
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,7 +29,7 @@ class Scale:
         from_zero: bool = False,
         covering: tuple[float, ...] = (),
     ) -> None:
-        self.paint, self.label = number, label
+        self._number, self.label = number, label
         self.edge_colour = "white" if colours == style.SEQUENTIAL else style.INK
         numbers = np.concatenate([covering, *(number(values).ravel() for values in samples)])
         numbers = numbers[~np.isnan(numbers)]
@@ -41,6 +41,9 @@ class Scale:
             margin = max(0.5, 1e-3 * abs(low))
             low, high = low - margin, high + margin
         self.options = {"cmap": colours, "norm": style.library("colors").Normalize(low, high)}
+
+    def paint(self, values: np.ndarray, outputs: Outputs) -> np.ndarray:
+        return self._number(values)
 
     def add_key(self, ax: Axes, inset: bool = False) -> None:
         mappable = style.library("cm").ScalarMappable(**self.options)
@@ -58,13 +61,14 @@ class ClassColours:
         self.is_shaded = is_unsure and outputs.kind == "probability" and outputs.width > 1
         self.options: dict[str, Any] = {}
 
-    def paint(self, values: np.ndarray) -> np.ndarray:
-        """Red, green, blue and opacity on the last axis."""
+    def paint(self, values: np.ndarray, outputs: Outputs) -> np.ndarray:
+        """Red, green, blue and opacity on the last axis. A model's `outputs` has its cut-off."""
         known, chance = np.nan_to_num(values), 1 / self.outputs.width
         strength = np.ones(values.shape[:-1])
         if self.is_shaded:
             strength = 0.25 + 0.75 * np.clip((known.max(axis=-1) - chance) / (1 - chance), 0, 1)
-        colours = 1 - strength[..., None] * (1 - self.colours[known.argmax(axis=-1)])
+        chosen = class_indices(outputs, known.reshape(-1, outputs.width)).reshape(strength.shape)
+        colours = 1 - strength[..., None] * (1 - self.colours[chosen])
         return np.concatenate([colours, ~np.isnan(values[..., :1])], axis=-1)
 
     def add_key(self, ax: Axes) -> None:
@@ -96,6 +100,9 @@ def _are_probabilities(values: np.ndarray) -> bool:
 
 def difference_colouring(outputs: Outputs, output: Any, sample: np.ndarray) -> Scale:
     """Colours for one model minus another: signed for one output, and a length for several."""
+    if output is None and outputs.is_binary and outputs.kind == "probability":
+        label = f"difference in {_output_name(outputs, 1)}"
+        return Scale(lambda v: v[..., 1], [sample], label, style.DIVERGING, True)
     if output is None and outputs.width > 1:
         label = "length of the difference"
         return Scale(lambda v: np.linalg.norm(v, axis=-1), [sample], label, "Purples", True)

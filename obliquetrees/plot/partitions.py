@@ -9,7 +9,14 @@ import numpy as np
 
 from obliquetrees.errors import InputError
 from obliquetrees.plot import style
-from obliquetrees.plot.colouring import Colouring, difference_colouring, value_colouring
+from obliquetrees.plot.colouring import (
+    Colouring,
+    difference_colouring,
+    output_column,
+    value_colouring,
+)
+from obliquetrees.plot.contours import banded, borders
+from obliquetrees.plot.nearby_rows import NearbyRows
 from obliquetrees.plot.slices import Polygon, Slice
 from obliquetrees.plot.viewpoint import chosen_slice, fixed_text
 from obliquetrees.runtime.checks import as_list, brief
@@ -21,13 +28,25 @@ if TYPE_CHECKING:
 
 _PIXELS = 400  # along each axis
 _MOST_OUTLINES = 3000  # more would hide the colours
+_MOST_FOREST_OUTLINES = 150  # in an overlay, where more say less than contours do
 
 
 class _Map(NamedTuple):
     """A model on a slice. `values` has a row for each polygon, or else is a grid of pixels."""
 
+    model: Model
     polygons: list[Polygon]
     values: np.ndarray
+
+    def pixels(self, view: Slice) -> np.ndarray:
+        return self.values if self.values.ndim == 3 else view.pixels(self.model, _PIXELS)
+
+    @property
+    def has_telling_outlines(self) -> bool:
+        trees = self.model.terms().all_trees
+        most = _MOST_OUTLINES if len(trees) == 1 else _MOST_FOREST_OUTLINES
+        is_opaque = any(tree.n_leaves == 1 and tree.leaf_arrays.functions for tree in trees)
+        return 0 < len(self.polygons) <= most and not is_opaque
 
 
 def partition(
@@ -36,12 +55,14 @@ def partition(
     at: Any = None,
     output: Any = None,
     ax: Axes | None = None,
+    *,
+    data: Any = None,
 ) -> Axes:
     """Draw the leaves of a tree or a forest as polygons, coloured by value or by class.
 
     Parameters
     ----------
-    model : Tree or Forest
+    model : Tree, Forest or LinkedModel
     features : pair of int or str, optional
         The two axes. The default is the two that weigh most in the top splits.
     at : dict or row of data, optional
@@ -49,6 +70,9 @@ def partition(
     output : optional
         One class, or one position of a vector, to show on a colour bar.
     ax : Axes, optional
+    data : array_like or data frame, optional
+        The slice then passes through one of these rows, along the features that change the model
+        most among them. The nearby rows are drawn.
 
     Returns
     -------
@@ -64,13 +88,14 @@ def partition(
     'at z = 0.25'
     """
     check_model(model, "model")
-    view = chosen_slice([model], features, at)
+    view = chosen_slice([model], features, at, data)
     drawn = _map_of(view, model)
     colouring = value_colouring(model.outputs, output, [drawn.values])
     ax = style.axes_or_new(ax)
     _fill(ax, view, drawn, colouring)
-    _frame(ax, view)
-    ax.set_title(fixed_text(view), fontsize="small", **style.LITERAL)
+    nearby = NearbyRows.of(view)
+    _frame(ax, view, nearby)
+    ax.set_title(_caption(view, nearby), fontsize="small", **style.LITERAL)
     colouring.add_key(ax)
     return ax
 
@@ -83,17 +108,25 @@ def comparison(
     output: Any = None,
     names: Sequence[str] = ("a", "b"),
     ax: Any = None,
+    *,
+    data: Any = None,
 ) -> Any:
-    """Draw two models on one colour scale, the overlay of their leaves, and `a - b`.
+    """Draw two models on one colour scale, their overlay, and `a - b`.
+
+    The overlay has the leaves of a tree, and the class boundaries or contours of a larger model.
+    What `features` and `at` leave open is chosen so that the slice shows a difference.
 
     Parameters
     ----------
-    a, b : Tree or Forest
+    a, b : Tree, Forest or LinkedModel
     features, at, output
         As in `partition`.
     names : pair of str
     ax : Axes or list of four, optional
         The four panels take the place of a single one.
+    data : array_like or data frame, optional
+        The slice then passes through one of these rows, along the features in which the models
+        differ among them. The nearby rows are drawn.
 
     Examples
     --------
@@ -110,25 +143,34 @@ def comparison(
     if len(titles) != 2:
         raise InputError(f"names must be two names, one for each model, not {brief(names)}")
     a, b = aligned([a, b])
-    view = chosen_slice([a, b], features, at)
-    first, second, gap = (_map_of(view, model) for model in (a, b, a - b))
+    view = chosen_slice([a, b], features, at, data)
+    first, second, nearby = _map_of(view, a), _map_of(view, b), NearbyRows.of(view)
+    if first.polygons and second.polygons:
+        gap = _map_of(view, a - b)
+    else:
+        gap = _Map(a - b, [], first.pixels(view) - second.pixels(view))
     shared = value_colouring(a.outputs, output, [first.values, second.values])
     signed = difference_colouring(a.outputs, output, gap.values)
     ax, panels = _four_panels(ax)
     _fill(panels[0], view, first, shared)
     _fill(panels[1], view, second, shared)
-    _overlay(panels[2], view, [first, second], titles)
+    _overlay(panels[2], view, [first, second], titles, output)
     _fill(panels[3], view, gap, signed)
     formula = " minus ".join(titles)
     captions = *titles, "overlay", formula if len(formula) <= 36 else "first minus second"
     for panel, caption in zip(panels, captions, strict=True):
-        _frame(panel, view)
+        _frame(panel, view, nearby)
         panel.set_title(caption, fontsize="medium", **style.LITERAL)
-    shared.add_key(panels[1])
+    for panel in panels[panels[0].figure is panels[1].figure : 2]:  # each figure needs a key
+        shared.add_key(panel)
     signed.add_key(panels[3], inset=style.has_layout(panels[3]) and bool(panels[1].get_legend()))
-    if note := fixed_text(view):
+    if note := _caption(view, nearby):
         _footnote(panels[2], note)
     return ax
+
+
+def _caption(view: Slice, nearby: NearbyRows | None) -> str:
+    return "\n".join(filter(None, [fixed_text(view), nearby.caption if nearby else ""]))
 
 
 def _four_panels(ax: Any) -> tuple[Any, list[Axes]]:
@@ -153,8 +195,8 @@ def _four_panels(ax: Any) -> tuple[Any, list[Axes]]:
 def _map_of(view: Slice, model: Model) -> _Map:
     cells, leaves = view.cells(model), [tree.leaf_arrays for tree in model.terms().all_trees]
     if cells and all(one.slopes is None and one.functions is None for one in leaves):
-        return _Map(*cells)
-    return _Map(cells.polygons if cells else [], view.pixels(model, _PIXELS))
+        return _Map(model, *cells)
+    return _Map(model, cells.polygons if cells else [], view.pixels(model, _PIXELS))
 
 
 def _polygons(ax: Axes, polygons: list[Polygon], **options: Any) -> None:
@@ -163,7 +205,7 @@ def _polygons(ax: Axes, polygons: list[Polygon], **options: Any) -> None:
 
 
 def _fill(ax: Axes, view: Slice, drawn: _Map, colouring: Colouring) -> None:
-    paint, count = colouring.paint(drawn.values), len(drawn.polygons)
+    paint, count = colouring.paint(drawn.values, drawn.model.outputs), len(drawn.polygons)
     edges = {"edgecolors": colouring.edge_colour, "linewidths": min(0.6, 6 / max(count, 1) ** 0.5)}
     if drawn.values.ndim == 3:
         ax.imshow(
@@ -183,27 +225,36 @@ def _fill(ax: Axes, view: Slice, drawn: _Map, colouring: Colouring) -> None:
     _polygons(ax, drawn.polygons, **faces, **edges, **colouring.options)
 
 
-def _overlay(ax: Axes, view: Slice, maps: Sequence[_Map], titles: Sequence[str]) -> None:
-    """Both sets of outlines. The first is wider, so a line that they share shows both."""
-    handles, labels = [], []
-    for drawn, title, colour, width in zip(
-        maps, titles, (style.ORANGE, style.BLUE), (1.9, 0.9), strict=True
-    ):
-        count = len(drawn.polygons)
-        if 0 < count <= _MOST_OUTLINES:
-            thin = width * min(1.0, 8 / count**0.5)
-            _polygons(ax, drawn.polygons, facecolors="none", edgecolors=colour, linewidths=thin)
+def _overlay(
+    ax: Axes, view: Slice, maps: Sequence[_Map], titles: Sequence[str], output: Any
+) -> None:
+    """The lines of both models. The first's are wider, so a line that they share shows both."""
+    outputs = [drawn.model.outputs for drawn in maps]
+    if not all(drawn.has_telling_outlines for drawn in maps):
+        column = None if output is None else output_column(outputs[0], output)
+        bands, name = banded([drawn.pixels(view) for drawn in maps], outputs, column)
+    handles, labels = [], list(titles)
+    for side, (colour, width) in enumerate([(style.ORANGE, 1.9), (style.BLUE, 0.9)]):
+        if maps[side].has_telling_outlines:
+            polygons = maps[side].polygons
+            thin = width * min(1.0, 8 / len(polygons) ** 0.5)
+            _polygons(ax, polygons, facecolors="none", edgecolors=colour, linewidths=thin)
         else:
-            title += ": too many cells to outline"
+            lines = style.library("collections").LineCollection(
+                [borders(view, bands[side])], colors=colour, linewidths=width, capstyle="projecting"
+            )
+            ax.add_collection(lines, autolim=False)
+            labels[side] += f": {name}"
         handles.append(style.library("lines").Line2D([], [], color=colour, linewidth=width))
-        labels.append(title)
     legend = ax.legend(handles, ["a", "b"], loc="upper right", fontsize="small", framealpha=0.9)
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set(text=label, **style.LITERAL)
 
 
-def _frame(ax: Axes, view: Slice) -> None:
+def _frame(ax: Axes, view: Slice, nearby: NearbyRows | None) -> None:
     domain = view.domain
+    if nearby:
+        nearby.draw(ax)
     for axis, feature in zip((ax.xaxis, ax.yaxis), view.features, strict=False):
         axis.set_label_text(style.shortened(domain.name(feature)), **style.LITERAL)
         if feature in domain.levels:

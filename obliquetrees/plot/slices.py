@@ -36,10 +36,16 @@ class _Tile(NamedTuple):
 
 
 class Slice:
-    """The points that equal `point` in all but the one or two `features`."""
+    """The points that equal `point` in all but the one or two `features`. `rows` are the data."""
 
-    def __init__(self, domain: Domain, features: Sequence[int], point: np.ndarray) -> None:
-        self.domain, self.features, self.point = domain, tuple(features), point
+    def __init__(
+        self,
+        domain: Domain,
+        features: Sequence[int],
+        point: np.ndarray,
+        rows: np.ndarray | None = None,
+    ) -> None:
+        self.domain, self.features, self.point, self.rows = domain, tuple(features), point, rows
         self.limits = [self._limits(axis) for axis in (0, 1)]
         self.tiles = list(self._tiles())
 
@@ -49,7 +55,14 @@ class Slice:
         feature = self.features[axis]
         if feature in self.domain.levels:
             return -0.5, len(self.domain.levels[feature]) - 0.5
-        return float(self.domain.lower[feature]), float(self.domain.upper[feature])
+        low, high = float(self.domain.lower[feature]), float(self.domain.upper[feature])
+        if self.rows is not None and not np.isnan(column := self.rows[:, feature]).all():
+            ends = [*np.nanquantile(column, (0.005, 0.995)), self.point[feature]]
+            margin = 0.05 * (np.nanmax(ends) - np.nanmin(ends))
+            near = max(low, np.nanmin(ends) - margin), min(high, np.nanmax(ends) + margin)
+            if 0 < near[1] - near[0] < 0.6 * (high - low):  # outliers would fill the picture
+                return near
+        return low, high
 
     def _bands(self, axis: int) -> list[tuple[float, float, float]]:
         """The ends of each band on an axis, and the feature's entry in `_Tile.point`."""
@@ -61,32 +74,33 @@ class Slice:
     def _tiles(self) -> Iterator[_Tile]:
         across, up, *_ = *(-1 if f in self.domain.levels else f for f in self.features), -1
         rows, limits = self.domain.constraints
-        everything = np.arange(self.domain.n_features)
         for (left, right, x), (low, high, y) in itertools.product(self._bands(0), self._bands(1)):
             point = self.point.copy()
             point[list(self.features)] = (x, y)[: len(self.features)]
             outline = [(left, low), (right, low), (right, high), (left, high)]
             tile = _Tile(outline, point, (across, up))
             for row, limit in zip(rows, limits, strict=True):
-                outline = outline and _halves(outline, _line(tile, everything, row, limit))[0]
+                used = np.flatnonzero(row)
+                outline = outline and _halves(outline, _line(tile, used, row[used], limit))[0]
             if outline:
                 yield tile._replace(outline=outline)
 
     def cells(self, model: Model) -> Cells | None:
-        """The polygons on which no tree changes its leaf, or None: too many, or a link."""
+        """The polygons on which no tree changes its leaf. None if too many, or unknown."""
         trees, weights, intercept, linked = model.terms()
-        if linked:
+        if linked or np.isnan(np.delete(self.point, self.features)).any():
             return None
         polygons, values, steps = [], [], 0
         for tile in self.tiles:
             pieces = [(tile.outline, intercept)]
-            for tree, weight in zip(trees, weights, strict=True):
+            for done, (tree, weight) in enumerate(zip(trees, weights, strict=True)):
                 lines: dict[int, tuple[float, float, float]] = {}
                 table, coarse, pieces = weight * tree.leaf_arrays.values, pieces, []
                 for polygon, value in coarse:
                     parts = _leaf_polygons(tree, tile, polygon, lines)
                     pieces += [(part, value + table[row]) for part, row in parts]
-                    if len(trees) > 1 and steps + len(pieces) > _MOST_FOREST_STEPS:
+                    ahead = len(pieces) * (len(trees) - done)  # pieces never get fewer
+                    if len(trees) > 1 and steps + ahead > _MOST_FOREST_STEPS:
                         return None
                 steps += len(pieces)
             polygons += [polygon for polygon, _ in pieces]

@@ -1,4 +1,4 @@
-"""The slice that `features=` and `at=` ask for, or a telling one if they are left out."""
+"""The slice that `features=`, `at=` and `data=` ask for, or else a telling one."""
 
 from __future__ import annotations
 
@@ -7,38 +7,98 @@ from typing import Any
 
 import numpy as np
 
+from obliquetrees.analysis.largest_difference.missing_values import features_with_rules
+from obliquetrees.analysis.largest_difference.search import max_difference
 from obliquetrees.errors import DomainError, InputError
 from obliquetrees.geometry.domain import Domain
+from obliquetrees.plot.slice_search import MOST_ROWS, SliceSearch
 from obliquetrees.plot.slices import Slice
 from obliquetrees.plot.style import shortened
 from obliquetrees.runtime.checks import as_list, brief, finite_number
 from obliquetrees.trees.arrays import LEAF, PLANE, term_owners
-from obliquetrees.trees.model import Model
+from obliquetrees.trees.model import Model, check_points
+from obliquetrees.trees.random_points import random_points
 from obliquetrees.trees.regions import region_of
 from obliquetrees.trees.tree import Tree
 
 _TOP_LEVELS = 8  # deeper splits hardly change which features matter
 
 
-def chosen_slice(models: Sequence[Model], features: Any, at: Any) -> Slice:
-    """The slice through the models' one domain."""
+def chosen_slice(models: Sequence[Model], features: Any, at: Any, data: Any) -> Slice:
+    """The slice through the domain of one model, or of two that are compared."""
     domain = models[0].domain
     given = _given_values(domain, at)
     if features is None:
-        shown = _busiest_features(models, avoided=list(given))
+        options = _by_usage(models, avoided=list(given))
+        shown = sorted(options[:2])
     else:
-        shown = _named_features(domain, features)
-    fixed = {feature: value for feature, value in given.items() if feature not in shown}
+        shown = options = _named_features(domain, features)
+    is_row = len(given) == domain.n_features
+    fixed = {
+        feature: _encoded(domain, feature, value, is_row)
+        for feature, value in given.items()
+        if is_row or feature not in shown
+    }
+    rows = None if data is None else _data_rows(domain, data)
     point = _centre(domain)
-    point[list(fixed)] = [_encoded(domain, *entry) for entry in fixed.items()]
-    view = Slice(domain, shown, point)
-    if not view.tiles and not fixed and not (whole := region_of(domain, [])).is_empty():
-        inside = whole.sample(64)
-        offsets = (inside - inside.mean(axis=0)) / np.maximum(domain.upper - domain.lower, 1e-300)
-        view = Slice(domain, shown, inside[(offsets**2).sum(axis=1).argmin()])
+    point[list(fixed)] = list(fixed.values())
+    if rows is None and not fixed and not Slice(domain, shown, point).tiles:
+        point = _inner_point(domain, point)
+    if rows is not None or (len(models) == 2 and domain.n_features > len(shown)):
+        free = options if is_row else [feature for feature in options if feature not in fixed]
+        usual = (shown, point) if rows is None or is_row else None
+        if search := _search(models, rows, {} if is_row else fixed):
+            axes, point = search.best(free, usual, moves=not is_row)
+            shown = axes if features is None else shown
+    view = Slice(domain, shown, point, rows)
     if not view.tiles:
         raise DomainError("the domain's constraints leave no area in this slice: change `at`")
     return view
+
+
+def _data_rows(domain: Domain, data: Any) -> np.ndarray:
+    rows = domain.encode(data)
+    rows = rows[domain.satisfies_constraints(rows)]
+    if not len(rows):
+        raise DomainError("data has no row that meets the domain's constraints, or no row at all")
+    return rows
+
+
+def _search(
+    models: Sequence[Model], rows: np.ndarray | None, fixed: dict[int, float]
+) -> SliceSearch | None:
+    """Over the rows, or else over random points and one where the models are known to differ."""
+    domain, rng = models[0].domain, np.random.default_rng(0)
+    subject = models[0] if len(models) == 1 else models[0] - models[1]
+    trees, has_data = subject.terms().all_trees, rows is not None
+    count = min(MOST_ROWS, 2**22 // domain.n_features)
+    if rows is None:
+        rows = np.vstack([np.zeros((0, domain.n_features)), *random_points(domain, count, rng)])
+    else:
+        check_points(domain, trees, rows)
+        is_known = ~np.isnan(rows[:, ~features_with_rules(domain, trees)]).any(axis=1)
+        is_inside = ~((rows < domain.lower) | (rows > domain.upper)).any(axis=1)
+        usable = next((one for one in (is_known & is_inside, is_known) if one.any()), is_inside)
+        rows = rows[rng.permutation(np.flatnonzero(usable))[:count]]
+    rows[:, list(fixed)] = list(fixed.values())
+    if not len(rows := rows[domain.satisfies_constraints(rows)]):
+        return None
+    search = SliceSearch(subject, rows, is_difference=len(models) == 2)
+    if has_data or fixed or search.sizes.any():
+        return search
+    largest = max_difference(*models, budget=0.5, threshold=0, missing=False)
+    if not largest.lower or largest.point is None:
+        return None
+    return SliceSearch(subject, np.vstack([rows, largest.point]), is_difference=True)
+
+
+def _inner_point(domain: Domain, otherwise: np.ndarray) -> np.ndarray:
+    """A central point of a domain whose constraints cut off the middle of its box."""
+    if (whole := region_of(domain, [])).is_empty():
+        return otherwise
+    inside = whole.sample(64)
+    offsets = (inside - inside.mean(axis=0)) / np.maximum(domain.upper - domain.lower, 1e-300)
+    return inside[(offsets**2).sum(axis=1).argmin()]
 
 
 def fixed_text(view: Slice, width: int = 40) -> str:
@@ -48,8 +108,10 @@ def fixed_text(view: Slice, width: int = 40) -> str:
     fixed = [feature for feature in varying if feature not in view.features]
     for feature in fixed:
         value = view.point[feature]
-        if feature in domain.levels:
-            value = domain.levels[feature][domain.encoded_levels(feature).searchsorted(value)]
+        if np.isnan(value):
+            value = "missing"
+        elif domain.is_text(feature):
+            value = domain.levels[feature][int(value)]
         text = f"{value:g}" if isinstance(value, float) else shortened(value, 16)
         part = f"{shortened(domain.name(feature), 20)} = {text}"
         if parts and len(", ".join([*parts, part])) > width:
@@ -66,15 +128,15 @@ def _named_features(domain: Domain, features: Any) -> list[int]:
     return shown
 
 
-def _busiest_features(models: Sequence[Model], avoided: list[int]) -> list[int]:
-    """The two features that weigh most in the top splits, in the domain's order."""
+def _by_usage(models: Sequence[Model], avoided: list[int]) -> list[int]:
+    """All features, from those that weigh most in the top splits."""
     domain = models[0].domain
     by_model = [
         np.mean([_usage(tree) for tree in model.terms().all_trees], axis=0) for model in models
     ]
     usage = np.sum(by_model, axis=0)
     is_avoided = np.isin(np.arange(domain.n_features), avoided)
-    return sorted(np.lexsort((-usage, domain.lower == domain.upper, is_avoided))[:2].tolist())
+    return np.lexsort((-usage, domain.lower == domain.upper, is_avoided)).tolist()
 
 
 def _usage(tree: Tree) -> np.ndarray:
@@ -120,7 +182,9 @@ def _given_values(domain: Domain, at: Any) -> dict[int, Any]:
     }
 
 
-def _encoded(domain: Domain, feature: int, value: Any) -> float:
+def _encoded(domain: Domain, feature: int, value: Any, is_of_row: bool) -> float:
+    if is_of_row and not isinstance(value, str):  # real rows have gaps, and leave the box
+        return float(value)
     if feature in domain.levels:
         return float(domain.encode_levels(feature, [value])[0])
     number = finite_number(value, f"at[{domain.name(feature)!r}]")

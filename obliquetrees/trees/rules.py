@@ -33,14 +33,21 @@ def levels_text(domain: Domain, feature: int, encoded: np.ndarray) -> str:
     return f"{domain.name(feature)} in {{{listed}}}"
 
 
-def _condition(tree: Tree, node: int) -> str:
+def condition_text(tree: Tree, node: int, main_terms: int | None = None) -> str:
+    """With `main_terms`, a longer plane shows the terms that vary most, and counts the rest."""
     nodes = tree.node_arrays
     terms = slice(nodes.start[node], nodes.start[node + 1])
     features, weights = nodes.features[terms].tolist(), nodes.weights[terms]
     if nodes.kind[node] == CATEGORY:
         text = levels_text(tree.domain, features[0], weights)
     else:
-        text = f"{linear_text(tree.domain, features, weights)} <= {nodes.threshold[node]:.6g}"
+        text = linear_text(tree.domain, features, weights)
+        if main_terms and len(features) > main_terms + 1:
+            swings = np.abs(weights) * (tree.domain.upper - tree.domain.lower)[features]
+            main = np.argsort(-swings, kind="stable")[:main_terms]
+            text = linear_text(tree.domain, np.take(features, main), weights[main])
+            text += f" + ({len(features) - main_terms} more terms)"
+        text += f" <= {nodes.threshold[node]:.6g}"
     if nodes.missing[node] & ZERO_IS_MISSING:
         return text + (
             " or zero or missing" if nodes.missing[node] & MISSING_LEFT else " and not zero"
@@ -48,7 +55,7 @@ def _condition(tree: Tree, node: int) -> str:
     return text + " or missing" * bool(nodes.missing[node] & MISSING_LEFT)
 
 
-def _leaf_text(tree: Tree, row: int) -> str:
+def leaf_text(tree: Tree, row: int) -> str:
     values, slopes, _, functions = tree.leaf_arrays
     if functions and functions[row] is not None:
         return f"{getattr(functions[row], '__name__', 'function')}(x)"
@@ -73,9 +80,9 @@ def rules_text(tree: Tree, max_lines: int | None) -> str:
         if node is None:
             lines.append(f"{indent}else:")
         elif nodes.kind[node] == LEAF:
-            lines.append(indent + _leaf_text(tree, tree.leaf_rows[node]))
+            lines.append(indent + leaf_text(tree, tree.leaf_rows[node]))
         else:
-            lines.append(f"{indent}if {_condition(tree, node)}:")
+            lines.append(f"{indent}if {condition_text(tree, node)}:")
             waiting += (nodes.right[node], depth + 1), (None, depth), (nodes.left[node], depth + 1)
     if waiting:
         lines.append(f"... {tree.n_leaves} leaves in all; rules() gives every line")
