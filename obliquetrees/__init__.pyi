@@ -32,6 +32,7 @@ from .geometry.relations import classify as classify
 from .io.files import load as load
 from .io.files import save as save
 from .io.learners import from_model as from_model
+from .reporting.steps import report as report
 from .statistics.correlation import correlation as correlation
 from .statistics.covariance import covariance as covariance
 from .statistics.covariance import covariance_matrix as covariance_matrix

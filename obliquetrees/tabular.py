@@ -7,6 +7,7 @@ import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from obliquetrees.runtime.deferred import require
@@ -29,7 +30,11 @@ class Table(NamedTuple):
 
     def html(self) -> str:
         def row(tag: str, cells: Sequence[str]) -> str:
-            tagged = (f'<{tag} style="text-align:left">{html_text(c)}</{tag}>' for c in cells)
+            tagged = (
+                f'<{tag} style="text-align:left" data-heading="{html_text(heading)}">'
+                f"{html_text(cell)}</{tag}>"
+                for cell, heading in zip_longest(cells, self.headings, fillvalue="")
+            )
             return f"<tr>{''.join(tagged)}</tr>"
 
         head = f"<thead>{row('th', self.headings)}</thead>" if self.headings else ""
@@ -100,7 +105,7 @@ def text_width(text: str) -> int:
     """East Asian letters take two columns of a terminal."""
     if text.isascii():
         return len(text)
-    return len(text) + sum(unicodedata.east_asiantext_width(letter) in "WF" for letter in text)
+    return len(text) + sum(unicodedata.east_asian_width(letter) in "WF" for letter in text)
 
 
 def plain(value: Any) -> Any:

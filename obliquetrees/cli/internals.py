@@ -1,6 +1,6 @@
 """What commands use beside the public names. They reach it through `runtime.deferred`."""
 
-from obliquetrees.cli.scales import automatic_scale, on_scale, scale_text, with_labels
+from obliquetrees.cli.scales import automatic_scale, on_scale, scale_text
 from obliquetrees.cli.warm_up import compile_all
 from obliquetrees.io.data.source import DataFile
 from obliquetrees.io.data.tables import DataOptions
@@ -8,5 +8,5 @@ from obliquetrees.io.detection import as_model
 from obliquetrees.io.native.writer import domain_record
 from obliquetrees.io.placement import load_on_data
 from obliquetrees.plot.style import library
-from obliquetrees.trees.alignment import aligned, on_one_domain
+from obliquetrees.trees.alignment import aligned, on_one_domain, with_labels
 from obliquetrees.trees.outputs import common_outputs

@@ -23,6 +23,7 @@ _CONNECTION_SECONDS = 10
 class Inputs(NamedTuple):
     models: list[Any]
     options: dict[str, Any]  # the keywords that every statistic takes
+    points: Any  # the rows of --data, or None
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,6 @@ class Job:
     output: Path | None
     as_json: bool
     data: tuple[Path, ...]
-    scale: str
     classes: tuple[str, ...] | None
     measure: str
     method: str
@@ -45,6 +45,7 @@ class Job:
     decimal: str | None
     encoding: str | None
     sheet: str | None
+    scale: str = "response"  # of a command without --scale
 
     def check(self) -> None:
         """Refuse what is sure to fail, before any long work."""
@@ -84,7 +85,7 @@ class Job:
 
     def on_scale(self, files: Sequence[Path], models: list[Any], same_outputs: bool) -> list[Any]:
         if self.classes is not None:
-            models = internals.with_labels(models, self.classes)
+            models = internals.with_labels(models, self.classes, "--classes")
         if self.scale == "auto":
             return internals.automatic_scale(models) if same_outputs else models
         chosen = []
@@ -108,7 +109,7 @@ class Job:
 
     def inputs(self, models: list[Any], points: Any = None) -> Inputs:
         options = {**self.sampling, "n_jobs": self.jobs, "progress": True}
-        return Inputs(models, {**options, "measure": self._measure(points)})
+        return Inputs(models, {**options, "measure": self._measure(points)}, points)
 
     def _models(self, files: Sequence[Path]) -> tuple[list[Any], Any]:
         if not self.data:
@@ -118,13 +119,12 @@ class Job:
                     models.append(internals.as_model(self.load(file)))
             return models, None
 
-        options = internals.DataOptions(
-            *(getattr(self, name) for name in internals.DataOptions._fields)
-        )
         with redirect_stdout(sys.stderr):
-            return internals.load_on_data(
-                files, internals.DataFile(self.data, options), self.allow_pickle
-            )
+            return internals.load_on_data(files, self.data_file(), self.allow_pickle)
+
+    def data_file(self) -> Any:
+        names = internals.DataOptions._fields
+        return internals.DataFile(self.data, internals.DataOptions(*map(vars(self).get, names)))
 
     def _measure(self, points: Any) -> Any:
         if self.measure == "near-data":

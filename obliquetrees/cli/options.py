@@ -48,6 +48,17 @@ class _Count(click.ParamType):
 
 COUNT = _Count()
 
+_MEASURES = click.Choice(["uniform", "near-data", "empirical", "lebesgue"], case_sensitive=False)
+_MEASURE_HELP = (
+    "Uniform on the domain, new rows like those of --data, those rows themselves, or plain volume."
+)
+_SCALE = click.option(
+    "--scale",
+    type=click.Choice(["auto", "raw", "response", "probability"], case_sensitive=False),
+    default="auto",
+    help="A booster's raw scores, or its response (probability) after the link. The default, "
+    "auto, takes raw scores unless the models cannot be compared on them.",
+)
 _SHARED = (
     click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object."),
     click.option(
@@ -59,23 +70,9 @@ _SHARED = (
         "it to use the rows of several files.",
     ),
     click.option(
-        "--scale",
-        type=click.Choice(["auto", "raw", "response", "probability"], case_sensitive=False),
-        default="auto",
-        help="A booster's raw scores, or its response (probability) after the link. The default, "
-        "auto, takes raw scores unless the models cannot be compared on them.",
-    ),
-    click.option(
         "--classes",
         type=CommaList(),
         help="The labels of a model's classes 0, 1, 2, ..., in order.",
-    ),
-    click.option(
-        "--measure",
-        type=click.Choice(["uniform", "near-data", "empirical", "lebesgue"], case_sensitive=False),
-        default="uniform",
-        help="Uniform on the domain (the default), new rows like those of --data, those rows "
-        "themselves, or plain volume.",
     ),
     click.option(
         "--method",
@@ -117,17 +114,19 @@ def _check_overwriting(job: Job, given: dict[str, Any], in_place: bool) -> None:
 
 
 def shared_options(
-    output: str, required: bool = False, in_place: bool = False
+    output: str, required: bool = False, in_place: bool = False, is_report: bool = False
 ) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Add the shared options to a command, which gets them as its first argument.
 
-    `output` is the help of `--output`. With `in_place`, that may name a model that is read.
+    `output` is the help of `--output`. With `in_place`, that may name a model that is read. A
+    report has one scale, and its own default measure.
     """
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(command)
         def with_job(**given: Any) -> None:
-            job = Job(**{field.name: given.pop(field.name) for field in dataclasses.fields(Job)})
+            names = given.keys() & {field.name for field in dataclasses.fields(Job)}
+            job = Job(**{name: given.pop(name) for name in names})
             job.check()
             _check_overwriting(job, given, in_place)
             command(job, **given)
@@ -136,7 +135,14 @@ def shared_options(
         to_file = click.option(
             "-o", "--output", type=FILE, metavar="FILE", required=required, help=output
         )
-        for option in reversed((to_file, *_SHARED)):
+        usual = "near-data" if is_report else "uniform"
+        measure = click.option(
+            "--measure",
+            type=_MEASURES,
+            default=usual,
+            help=f"{_MEASURE_HELP} The default is {usual}.",
+        )
+        for option in reversed((to_file, *[_SCALE] * (not is_report), measure, *_SHARED)):
             decorated = option(decorated)
         return decorated
 

@@ -15,6 +15,8 @@ _SIZES = {
     "matrix": (5.8, 4.8),
     "embedding": (6.4, 4.8),
     "compression": (5.6, 3.8),
+    "tree": (12, 8),
+    "sensitivity": (5.6, 4.4),
 }
 KINDS = tuple(_SIZES)
 

@@ -24,6 +24,7 @@ from obliquetrees.cli.commands import (
     info,
     pairwise,
     plot,
+    report,
     volume,
 )
 from obliquetrees.errors import ObliqueTreesError, ObliqueTreesWarning, warn, was_interrupted
@@ -57,7 +58,7 @@ def program() -> None:
     """
 
 
-for _module in (compare, info, combine, pairwise, compress, plot, volume, compile):
+for _module in (report, compare, info, combine, pairwise, compress, plot, volume, compile):
     program.add_command(_module.command)
 
 

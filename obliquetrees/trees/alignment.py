@@ -95,6 +95,21 @@ def check_class_codes(models: Sequence[Model]) -> None:
                 warn(f"{mismatch(coded, other)}, and they are matched by label. {RENAME_CLASSES}")
 
 
+def with_labels(models: Sequence[Model], given: Sequence[Any], option: str) -> list[Model]:
+    """Rename the classes 0, 1, 2, ... A label that another model has keeps its type."""
+    named = [model for model in models if not model.outputs.has_numbered_classes]
+    if len(named) == len(models):
+        raise OutputError(f"{option} names the classes 0, 1, 2, ..., and no model has those")
+    known: dict[str, Any] = {str(label): label for model in named for label in model.classes or ()}
+    labels = [known.get(str(label), label) for label in given]
+    for model in models:
+        if model not in named and len(model.classes or ()) != len(labels):
+            raise OutputError(
+                f"{option} has {len(labels)} labels, but a model gives {model.outputs.describe()}"
+            )
+    return [one if one in named else one.with_output(one.output, labels) for one in models]
+
+
 def summed_terms(
     models: Sequence[Model], weights: ArrayLike | None, intercept: ArrayLike
 ) -> tuple[Terms, Outputs]:

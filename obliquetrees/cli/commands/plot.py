@@ -18,13 +18,21 @@ from obliquetrees.runtime.choices import DISTANCE_METRICS, PARTITION_METRICS
 from obliquetrees.runtime.deferred import internals
 from obliquetrees.tabular import estimate_record, table_text
 
-_FILE_COUNTS = {"partition": 1, "comparison": 2, "compression": 1}
+_FILE_COUNTS = {
+    "partition": [1],
+    "comparison": [2],
+    "compression": [1],
+    "tree": [1],
+    "sensitivity": [1, 2],
+}
 _OPTIONS_BY_KIND = {
     "partition": {"features", "at", "class"},
     "comparison": {"features", "at", "class"},
     "matrix": {"clusters", "metric"},
     "embedding": {"clusters", "dimensions", "metric"},
     "compression": {"trees"},
+    "tree": {"depth"},
+    "sensitivity": set(),
 }
 _SCALE_OF_METRIC = {"disagreement": "class", **dict.fromkeys(PARTITION_METRICS, "partition")}
 _USUAL_TREES = 30
@@ -48,12 +56,17 @@ _USUAL_TREES = 30
 )
 @click.option("--dimensions", type=click.IntRange(2, 3), help="Of an embedding. The default is 2.")
 @click.option("--trees", type=COUNT, help="The largest size on a compression curve.")
+@click.option("--depth", type=COUNT, help="The levels that the diagram of a tree shows.")
 @shared_options(output="The picture: .png, .svg or .pdf.", required=True)
 def command(job: Job, files: tuple[Path, ...], kind: str | None, **given: Any) -> None:
-    """Draw FILES. In a matrix or an embedding, a single forest stands for its trees."""
+    """Draw FILES. With --data, a partition or a comparison passes through one of its rows.
+
+    In a matrix or an embedding, a single forest stands for its trees. The sensitivity of two files
+    is that of their difference.
+    """
     kind = kind or {1: "partition", 2: "comparison"}.get(len(files), "matrix")
-    if len(files) != _FILE_COUNTS.get(kind, len(files)):
-        raise click.UsageError(f"--kind {kind} takes {_FILE_COUNTS[kind]} file(s)")
+    if len(files) not in (counts := _FILE_COUNTS.get(kind, [len(files)])):
+        raise click.UsageError(f"--kind {kind} takes {' or '.join(map(str, counts))} file(s)")
     for name, value in given.items():
         if value and name not in _OPTIONS_BY_KIND[kind]:
             raise click.UsageError(f"--{name} does not go with --kind {kind}")
@@ -65,7 +78,11 @@ def command(job: Job, files: tuple[Path, ...], kind: str | None, **given: Any) -
     record = {"kind": kind, "file": job.output, "scale": scale}
     rows = [("scale", internals.scale_text(scale, inputs.models))]
     if kind in ("partition", "comparison"):
-        _draw_slice(inputs.models, short_names(files), given, picture.ax)
+        _draw_slice(inputs, short_names(files), given, picture.ax)
+    elif kind == "tree":
+        if not isinstance(inputs.models[0], obt.Tree):
+            raise click.UsageError(f"--kind tree draws a single tree, and {files[0]} is none")
+        obt.plot.tree(inputs.models[0], max_depth=given["depth"], ax=picture.ax)
     else:
         with job.workers():
             record |= _draw_family(kind, files, inputs, given, picture.ax)
@@ -75,14 +92,15 @@ def command(job: Job, files: tuple[Path, ...], kind: str | None, **given: Any) -
     show(record, table_text([*rows, saved_row(job.output)]), job.as_json)
 
 
-def _draw_slice(models: list[Any], names: list[str], given: dict[str, Any], ax: Any) -> None:
-    models = internals.aligned(models)
+def _draw_slice(inputs: Inputs, names: list[str], given: dict[str, Any], ax: Any) -> None:
+    models = internals.aligned(inputs.models)
     domain, labels = models[0].domain, models[0].classes or range(models[0].n_outputs)
     view = {
         "features": given["features"] and [_feature(domain, text) for text in given["features"]],
         "at": dict(_setting(domain, text) for text in given["at"]),
         "output": given["class"] and _spelled(given["class"], labels),
         "ax": ax,
+        "data": inputs.points,
     }
     if len(models) == 1:
         obt.plot.partition(models[0], **view)
@@ -93,6 +111,11 @@ def _draw_slice(models: list[Any], names: list[str], given: dict[str, Any], ax: 
 def _draw_family(
     kind: str, files: Sequence[Path], inputs: Inputs, given: dict[str, Any], ax: Any
 ) -> dict[str, Any]:
+    if kind == "sensitivity":
+        first, *second = inputs.models
+        indices = obt.sensitivity(first - second[0] if second else first, **inputs.options)
+        obt.plot.sensitivity(indices, ax=ax)
+        return dict(indices.to_dict())
     (names, items), options = named_items(files, inputs.models), inputs.options
     if kind == "compression":
         size = given["trees"] or min(len(items), _USUAL_TREES)

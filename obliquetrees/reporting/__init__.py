@@ -1,0 +1,1 @@
+"""`report`: from two trained models to text, JSON and a page."""

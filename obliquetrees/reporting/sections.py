@@ -1,0 +1,142 @@
+"""What a report says, in the same words for the terminal and the page."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from obliquetrees.tabular import Table, estimate_entry, estimate_text, printable
+from obliquetrees.trees.scales import scale_words
+
+if TYPE_CHECKING:
+    from obliquetrees.reporting.result import Report
+
+_TEXT_WIDTH = 100
+_MOST_FEATURES, _MOST_COORDINATES, _MOST_CLASSES = 8, 32, 8
+_MEASURES = {
+    "near-data": "new rows like the {rows} that were given (the near-data measure)",
+    "empirical": "the given rows themselves (the empirical measure)",
+    "uniform": "the whole box that holds the {rows} rows, most of which may be far from any row "
+    "(the uniform measure)",
+}
+
+
+class Section(NamedTuple):
+    key: str  # by which the page places pictures and styles
+    title: str
+    table: Table
+
+
+def title(report: Report) -> str:
+    return " against ".join(report.names)
+
+
+def of(report: Report) -> list[Section]:
+    tables = [
+        ("gates", "Passed" if report.passed else "Failed", _gates(report)),
+        ("figures", "How far apart", main_figures(report)),
+        ("warnings", "Warnings", Table((), [], report.warnings)),
+        ("classes", "Class against class", _confusion(report)),
+        ("regions", "Where they differ", _regions(report)),
+        ("features", "Which features make the difference", _features(report)),
+        ("largest", "The largest difference", _largest(report)),
+        ("rows", "The rows that differ most", report.rows._table()),
+    ]
+    return [Section(*one) for one in tables if one[2].rows or one[2].notes]
+
+
+def text(report: Report) -> str:
+    parts = [printable(title(report))]
+    for _, heading, table in of(report):
+        notes = [textwrap.fill(note, _TEXT_WIDTH, break_long_words=False) for note in table.notes]
+        parts.append(f"{heading}\n{textwrap.indent(table._replace(notes=notes).text(), '  ')}")
+    return "\n\n".join(parts)
+
+
+def main_figures(report: Report) -> Table:
+    model, measure = report.models[0], report.distance.measure
+    summed = f", over all {model.n_outputs} outputs together" * (model.n_outputs > 1)
+    rows = [("distance", report.distance, f"the root mean square difference{summed}")]
+    for name, spread in zip(report.names, report.spreads, strict=True):
+        rows.append((f"spread of {name}", spread, "its distance from its own mean"))
+    rows.append(("correlation", report.correlation, "1 if they rise and fall together"))
+    if report.disagreement is not None:
+        rows.append(("disagreement", report.disagreement, "the share that gets another class"))
+    over = _MEASURES.get(str(measure), f"the {measure} measure")
+    notes = [
+        f"The models are compared on their {scale_words(model.output, report.models)}, over "
+        f"{over.format(rows=f'{report.rows.n_rows:,}')}."
+    ]
+    if not all(figure.exact for _, figure, _ in rows):
+        notes.append("A +/- is one standard error of the sampling, for these models and this data.")
+    return Table((), [(name, estimate_text(one), words) for name, one, words in rows], notes)
+
+
+def _gates(report: Report) -> Table:
+    rows = [
+        (f"{gate.figure} <= {gate.limit:g}", "passed" if gate.passed else "FAILED", gate.reason)
+        for gate in report.gates
+    ]
+    return Table((), rows)
+
+
+def _confusion(report: Report) -> Table:
+    masses, (a, b) = report.confusion, report.names
+    if masses is None:
+        return Table((), [])
+    labels, exact = list(map(str, report.classes or ())), " They are exact." * masses.exact
+    if len(labels) <= _MOST_CLASSES:
+        rows = [[label, *map(estimate_entry, masses[row])] for row, label in enumerate(labels)]
+        note = f"Shares of all rows, by the class of {a} (down) and of {b} (across).{exact}"
+        return Table(["", *labels], rows, [note])
+    changes = np.asarray(masses) * (1 - np.eye(len(labels)))
+    order = np.argsort(-changes, axis=None)[: min(_MOST_CLASSES, np.count_nonzero(changes))]
+    rows = [
+        [labels[row], labels[column], estimate_entry(masses[row, column])]
+        for row, column in zip(*np.unravel_index(order, changes.shape), strict=True)
+    ]
+    note = f"The commonest changes among {len(labels)} classes, as shares of all rows.{exact}"
+    return Table([a, b, "share"], rows, [note if rows else "No change of class was seen."])
+
+
+def _regions(report: Report) -> Table:
+    table = report.regions._table()
+    notes = [note for note in table.notes if report.regions.setting not in note]
+    if not table.rows:
+        return table._replace(notes=notes)
+    key = (
+        "Share is a region's part of the squared distance, and probability is its part of the "
+        f"rows. Values are those of {' vs '.join(report.names)}."
+    )
+    return table._replace(notes=[key + " They are exact." * report.regions.exact, *notes])
+
+
+def _features(report: Report) -> Table:
+    table, indices = report.features._table(), report.features
+    if not table.rows:
+        sure = "is the same everywhere" if indices.exact else "did not vary at the sampled points"
+        return Table((), [], [f"The difference {sure}."])
+    shown = table.rows[:_MOST_FEATURES]
+    note = (
+        f"Shares of the variance of the difference, for {len(shown)} of {len(indices.names):,} "
+        f"features.{' They are exact.' * indices.exact} {indices.meaning}"
+    )
+    return Table(table.headings, shown, [note])
+
+
+def _largest(report: Report) -> Table:
+    largest = report.largest
+    size, _, *rest = (table := largest._table()).rows
+    notes = ["This is over the whole box that holds the rows, also far from them.", *table.notes]
+    if not rest:
+        return Table((), [size], [" ".join(notes)])
+    order = report.features.order[:_MOST_COORDINATES] + 1  # the first row has the two values
+    point = ", ".join(f"{rest[place][0].removeprefix('at ')} = {rest[place][1]}" for place in order)
+    more = len(rest) - 1 - len(order)
+    output = rest[0][0].removeprefix("a, b")
+    pairs = zip(report.names, largest.values, strict=True)
+    rows = [size, *((name + output, f"{value:.10g}") for name, value in pairs)]
+    place = f"At {point}" + f", and {more:,} more that the JSON has" * bool(more) + "."
+    return Table((), rows, [place, " ".join(notes)])
