@@ -80,8 +80,8 @@ def _names(sources: Sequence[Any], given: Any) -> tuple[str, str]:
 def _opaque_note(name: str, refusal: str | None) -> str:
     cause = f" It could not be imported: {refusal}." if refusal else ""
     return (
-        f"{name} is opaque: it is compared by its predictions alone. That leaves out a proven bound "
-        f"on the largest difference, and rules made of its own splits.{cause}"
+        f"{name} is opaque: it is compared by its predictions alone. That leaves out a proven "
+        f"bound on the largest difference, and rules made of its own splits.{cause}"
     )
 
 
@@ -126,8 +126,9 @@ def _with_matched_classes(
     if counts[codes, order].sum() == counts[codes, best].sum():
         listed = [labels[place] for place in order]
         notes.append(
-            f"{names[side]} knows its classes only by number. They are taken to be {brief(listed)}, "
-            "the sorted order, with which the models agree best. classes= or --classes sets another."
+            f"{names[side]} knows its classes only by number. They are taken to be "
+            f"{brief(listed)}, the sorted order, with which the models agree best. classes= or "
+            "--classes sets another."
         )
         return with_labels(models, listed, "classes")
     if set(labels) & set(codes):
