@@ -4,9 +4,12 @@ The distance of two rows is the sum over the features of `min((a - b)^2, 1)`, on
 another level, or a missing value, counts as much as any large difference.
 
 A new point starts at a row a, whose neighbourhood is a and its neighbours: K rows x with mean m.
-Its scores are `a + PULL (m - a) + SPREAD sum(g (x - m)) / sqrt(K)`, where each g is random with mean
-0 and variance 1. The step has the shape of the neighbourhood, so features that move together there
-stay together. The two constants were chosen on the data that `bench_near_data.py` marks.
+Its scores are `a + PULL (m - a) + SPREAD sum(g (x - m)) / sqrt(K)`, where each g is random, with
+mean 0 and variance 1. The step has the shape of the neighbourhood, so features that move together
+there stay together. The two constants were chosen on the data that the benchmark marks.
+
+A level is copied from a random neighbour if that one has the row as a neighbour too, and else it
+stays. Each row then gives as often as it takes, so the levels keep their shares exactly.
 """
 
 from __future__ import annotations

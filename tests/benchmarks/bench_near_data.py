@@ -1,0 +1,92 @@
+"""How well each measure foretells the distance of two models on rows that neither has seen.
+
+The measures see only the training rows. The truth is from the learners' own predictions on the
+held-out rows. Squared distances are averaged over the splits. An entry is the relative error for
+two random forests, a forest and XGBoost, two CART trees, and XGBoost on two halves of the rows.
+"""
+
+import time
+
+import numpy as np
+import xgboost
+from sklearn import ensemble, tree
+
+import obliquetrees as obt
+from tests.benchmarks.held_out import DESIGNED_ON, FRESH, coded, load, splits
+from tests.benchmarks.measuring import duration, header, peak_megabytes, row
+from tests.support import stump, unit_cube
+
+N_TREES, SAMPLES, MOST_SPLITS = 30, 8000, 15
+PAIRS = (0, 1), (0, 2), (3, 4), (5, 6)
+MEASURES = {"NearData": obt.NearData, "uniform": lambda X: None, "training rows": obt.Empirical}
+
+
+def trained(X, y, is_class):
+    kind = "Classifier" if is_class else "Regressor"
+    forest, cart = getattr(ensemble, f"RandomForest{kind}"), getattr(tree, f"DecisionTree{kind}")
+
+    def booster(rows):
+        return getattr(xgboost, f"XGB{kind}")(n_estimators=N_TREES, n_jobs=1).fit(X[rows], y[rows])
+
+    half = np.random.default_rng(0).permutation(len(X)) < len(X) / 2
+    return [
+        *(forest(N_TREES, random_state=seed).fit(X, y) for seed in (0, 1)),
+        booster(half | ~half),
+        *(cart(random_state=seed).fit(X, y) for seed in (0, 1)),
+        *(booster(rows) for rows in (half, ~half)),
+    ]
+
+
+def errors(name):
+    """As (measures, pairs)."""
+    X, y, is_class = load(name)
+    X, categories = coded(X)
+    truth, found = np.zeros(len(PAIRS)), np.zeros((len(MEASURES), len(PAIRS)))
+    for seed, train in enumerate(splits(X, MOST_SPLITS)):
+        learners = trained(X[train], y[train], is_class)
+        held = [(one.predict_proba if is_class else one.predict)(X[~train]) for one in learners]
+        truth += [((held[i] - held[j]) ** 2).sum() / len(held[i]) for i, j in PAIRS]
+        domain = obt.Domain.from_data(X[train], categories)
+        models = [obt.from_model(one, domain).response() for one in learners]
+        for totals, make in zip(found, MEASURES.values(), strict=True):
+            method = "auto" if make is obt.Empirical else "montecarlo"
+            options = {"measure": make(X[train]), "method": method, "samples": SAMPLES}
+            matrix = obt.pairwise(models, metric="squared_distance", seed=seed, **options)
+            totals += [matrix[pair] for pair in PAIRS]
+    return np.sqrt(found / truth) - 1
+
+
+def accuracy():
+    header("data", *MEASURES)
+    sizes = {}
+    for name in (*DESIGNED_ON, *FRESH):
+        sizes[name] = np.abs(own := errors(name))
+        row(name + "*" * (name in DESIGNED_ON), *(" ".join(map("{:+.0%}".format, e)) for e in own))
+    for label, names in (("all", sizes), ("without *", FRESH)):
+        together = np.hstack([sizes[name] for name in names])
+        row(label, *(f"median {np.median(e):.0%}, worst {e.max():.0%}" for e in together))
+
+
+def cost():
+    header("rows", "features", "set-up", "a point", "peak memory, with the table")
+    for n_rows, n_features in ((9, 2), (50_000, 30), (20_000, 500), (10**6, 50)):
+        X = np.random.default_rng(0).random((n_rows, n_features))
+        model = stump(unit_cube(n_features), np.ones(n_features), n_features / 2)
+        start = time.process_time()
+        sampler = obt.NearData(X).sampler(model.domain, [model], 0)
+        middle = time.process_time()
+        count = sum(sampler.draw(first, 4096).size for first in range(0, 2**16, 4096))
+        each = f"{(time.process_time() - middle) / count * 1e6:.2g} µs"
+        if n_rows > 9:  # the first compiles
+            row(
+                f"{n_rows:,}",
+                n_features,
+                duration(middle - start),
+                each,
+                f"{peak_megabytes():.0f} MB",
+            )
+
+
+def run():
+    cost()
+    accuracy()
