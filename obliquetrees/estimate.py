@@ -2,14 +2,57 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from obliquetrees.tabular import (
+    MOST_ROWS,
+    Table,
+    Tabular,
+    cut_notes,
+    estimate_entry,
+    estimate_record,
+    origin_text,
+)
 
-class Estimate(float):
+_MOST_COLUMNS = 10
+
+
+class _Estimated(Tabular):
+    """What a number and an array share. As text, they stay as short as a float or an array."""
+
+    exact: bool
+    method: str
+    scale: str | None
+    measure: str | None
+
+    @abstractmethod
+    def _text(self, attributes: str) -> str: ...
+
+    def _attributes(self, *names: str) -> str:
+        known = (name for name in names if getattr(self, name) is not None)
+        return ", ".join(f"{name}={getattr(self, name)!r}" for name in known)
+
+    def _like(self, kind: type) -> partial[Any]:
+        """Makes a `kind` from values and errors, with the other attributes of this one."""
+        names = "exact", "method", "scale", "measure"
+        return partial(kind, **{name: getattr(self, name) for name in names})
+
+    def _record(self) -> dict[str, Any]:
+        return estimate_record("value", self)
+
+    def __str__(self) -> str:
+        return self._text(self._attributes("method", "scale", "measure"))
+
+    def __repr__(self) -> str:
+        return self._text(self._attributes("method"))
+
+
+class Estimate(_Estimated, float):
     """A float with `stderr`, `exact`, `method`, `scale` and `measure`.
 
     Arithmetic gives a plain float.
@@ -36,10 +79,6 @@ class Estimate(float):
     """
 
     stderr: float
-    exact: bool
-    method: str
-    scale: str | None
-    measure: str | None
 
     def __new__(
         cls,
@@ -57,28 +96,28 @@ class Estimate(float):
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _like(self, Estimate), (float(self), self.stderr)
+        return self._like(Estimate), (float(self), self.stderr)
 
-    def __str__(self) -> str:
-        return self._text("method", "scale", "measure")
-
-    def __repr__(self) -> str:
-        return self._text("method")
-
-    def _repr_pretty_(self, printer: Any, is_cycle: bool) -> None:
-        printer.text(str(self))
-
-    def _text(self, *names: str) -> str:
+    def _text(self, attributes: str) -> str:
         if self.exact:
-            return f"{float(self):.12g} (exact, {_attributes(self, names)})"
-        return f"{float(self):.6g} +/- {self.stderr:.2g} ({_attributes(self, names)})"
+            return f"{float(self):.12g} (exact, {attributes})"
+        return f"{float(self):.6g} +/- {self.stderr:.2g} ({attributes})"
+
+    def _table(self) -> Table:
+        return Table((), [], [str(self)])
+
+    def _columns(self) -> dict[str, Any]:
+        return {"value": [float(self)], "stderr": [self.stderr]}
 
 
-class EstimateArray(np.ndarray):
+class EstimateArray(_Estimated, np.ndarray):
     """An array with the attributes of an `Estimate`. Its `stderr` has the same shape.
 
     Indexing keeps the matching errors. Arithmetic gives a plain array. Any other rearrangement
     of a sampled array has NaN errors, never those of other entries.
+
+    `to_frame` gives a matrix in its own shape, whose errors are in `stderr` and in `to_dict`. Any
+    other array becomes the columns "value" and "stderr".
 
     Parameters
     ----------
@@ -96,10 +135,6 @@ class EstimateArray(np.ndarray):
     """
 
     stderr: np.ndarray
-    exact: bool
-    method: str
-    scale: str | None
-    measure: str | None
 
     def __new__(
         cls,
@@ -131,14 +166,14 @@ class EstimateArray(np.ndarray):
         if isinstance(part, EstimateArray):
             part.stderr = self.stderr[index]
         elif isinstance(part, float):
-            return _like(self, Estimate)(part, self.stderr[index])
+            return self._like(Estimate)(part, self.stderr[index])
         return part
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
-        return _like(self, EstimateArray), (np.asarray(self), self.stderr)
+        return self._like(EstimateArray), (np.asarray(self), self.stderr)
 
     def copy(self, order: Any = "C") -> EstimateArray:
-        return _like(self, EstimateArray)(np.asarray(self).copy(order), self.stderr)
+        return self._like(EstimateArray)(np.asarray(self).copy(order), self.stderr)
 
     def __copy__(self) -> EstimateArray:
         return self.copy()
@@ -146,26 +181,24 @@ class EstimateArray(np.ndarray):
     def __deepcopy__(self, memo: Any) -> EstimateArray:
         return self.copy()
 
-    def __str__(self) -> str:
-        return self._text("method", "scale", "measure")
-
-    def __repr__(self) -> str:
-        return self._text("method")
-
-    def _repr_pretty_(self, printer: Any, is_cycle: bool) -> None:
-        printer.text(str(self))
-
-    def _text(self, *names: str) -> str:
+    def _text(self, attributes: str) -> str:
         error = "exact" if self.exact else f"stderr up to {np.max(self.stderr, initial=0):.2g}"
-        return f"{np.asarray(self)} ({error}, {_attributes(self, names)})"
+        return f"{np.asarray(self)} ({error}, {attributes})"
 
+    def _table(self) -> Table:
+        if self.ndim not in (1, 2) or self.dtype.kind != "f":
+            return Table((), [], [str(self)])
+        values, errors = (np.column_stack([own]) for own in (np.asarray(self), self.stderr))
+        shown = range(min(values.shape[1], _MOST_COLUMNS))
+        rows = [
+            [str(i), *(estimate_entry(Estimate(row[j], errors[i, j], self.exact)) for j in shown)]
+            for i, row in enumerate(values[:MOST_ROWS])
+        ]
+        cuts = cut_notes(len(values), "rows") + cut_notes(values.shape[1], "columns", _MOST_COLUMNS)
+        headings = ["value"] if self.ndim == 1 else map(str, shown)
+        return Table(["", *headings], rows, [*cuts, origin_text(self)])
 
-def _like(result: Estimate | EstimateArray, kind: type) -> partial[Any]:
-    """Makes a `kind` from values and errors, with the other attributes of `result`."""
-    names = "exact", "method", "scale", "measure"
-    return partial(kind, **{name: getattr(result, name) for name in names})
-
-
-def _attributes(result: Estimate | EstimateArray, names: tuple[str, ...]) -> str:
-    known = (name for name in names if getattr(result, name) is not None)
-    return ", ".join(f"{name}={getattr(result, name)!r}" for name in known)
+    def _columns(self) -> dict[Any, Any]:
+        if self.ndim == 2:
+            return dict(enumerate(np.asarray(self).T))
+        return {"value": np.asarray(self).ravel(), "stderr": self.stderr.ravel()}

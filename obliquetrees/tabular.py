@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 
 from obliquetrees.runtime.deferred import require
 
+MOST_ROWS = 20  # that a long table shows
+
 _CONTROLS = {
     code: repr(chr(code))[1:-1] for code in (*range(32), *range(127, 160)) if chr(code) != "\n"
 }
@@ -144,4 +146,18 @@ def estimate_text(estimate: Any) -> str:
 
 def estimate_entry(estimate: Any) -> str:
     """A figure in a column."""
+    if math.isnan(estimate):
+        return "undefined"
     return f"{estimate:.4g}" + ("" if estimate.exact else f" +/- {estimate.stderr:.2g}")
+
+
+def origin_text(estimate: Any) -> str:
+    """A note on how the figures of a table came about."""
+    how = "Exact" if estimate.exact else "With standard errors"
+    setting = {name: getattr(estimate, name) for name in ("method", "scale", "measure")}
+    return f"{how} ({', '.join(f'{key}: {text}' for key, text in setting.items() if text)})."
+
+
+def cut_notes(count: int, things: str, most: int = MOST_ROWS) -> list[str]:
+    """Says so if a table shows only some of its rows."""
+    return [f"These are the first {most} of {count:,} {things}."] * (count > most)

@@ -15,12 +15,13 @@ from obliquetrees.runtime.progress import Progress
 from obliquetrees.statistics.measures.measure import Measure
 from obliquetrees.statistics.options import Seed
 from obliquetrees.statistics.pairwise import pairwise
+from obliquetrees.tabular import MOST_ROWS, Table, Tabular, cut_notes, estimate_record, origin_text
 from obliquetrees.trees.alignment import model_list
 from obliquetrees.trees.model import Model
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Embedding:
+class Embedding(Tabular):
     """One point for each tree. `numpy.asarray` gives the `coordinates`.
 
     `variance_by_axis` is each axis's share of the variance among the trees, and `variance_kept`
@@ -48,6 +49,22 @@ class Embedding:
 
     def __getitem__(self, index: Any) -> Any:
         return self.coordinates[index]
+
+    def _columns(self) -> dict[str, Any]:
+        axes = {f"axis_{number}": axis for number, axis in enumerate(self.coordinates.T, 1)}
+        return {"tree": np.arange(len(self)), **axes}
+
+    def _record(self) -> dict[str, Any]:
+        names = "coordinates", "variance_by_axis", "variance_kept"
+        own = {name: getattr(self, name) for name in names}
+        return own | estimate_record("distances", self.distances)
+
+    def _table(self) -> Table:
+        axes = [f"axis {n} ({share:.0%})" for n, share in enumerate(self.variance_by_axis, 1)]
+        rows = [[str(i), *map("{:.4g}".format, point)] for i, point in enumerate(self[:MOST_ROWS])]
+        kept = f"The axes hold {self.variance_kept:.1%} of the variance among the trees."
+        notes = [*cut_notes(len(self), "trees"), kept, origin_text(self.distances)]
+        return Table(["tree", *axes], rows, notes)
 
     def __repr__(self) -> str:
         return (

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from obliquetrees import tabular
 from obliquetrees.errors import DomainError, TooLargeError
 from obliquetrees.geometry.columns import (
     Table,
@@ -19,6 +20,7 @@ from obliquetrees.geometry.columns import (
     distinct_cells,
     is_missing,
     is_number,
+    library_of,
     read_table,
 )
 from obliquetrees.geometry.hyperplane import at_most
@@ -234,7 +236,7 @@ class Domain:
         if is_plain and X.shape[1:] == (self.n_features,):
             points = X.astype(float, copy=False)
         else:
-            columns = self._matching_columns(read_table(X, self.n_features))
+            columns = self._matching_columns(read_table(self._row_as_frame(X), self.n_features))
             points = np.empty((len(columns[0]), self.n_features), order="F")
             for feature, column in enumerate(columns):
                 points[:, feature] = self._encode_column(feature, column)
@@ -244,6 +246,17 @@ class Domain:
         for feature in filter(self.is_text, self._levels):
             self.check_levels(feature, points[:, feature])
         return points
+
+    def _row_as_frame(self, X: Any) -> Any:
+        """A pandas Series whose labels name features is a row. Anything else stays as it is."""
+        if not (self.names and library_of(X) == "pandas" and X.ndim == 1 and hasattr(X, "index")):
+            return X
+        if self.n_features == 1 and (X.name == self.names[0] or X.index.inferred_type != "string"):
+            return X  # the feature's column
+        if list(X.index) == list(range(len(X))):
+            return X
+        is_named = max(match_names(self.names, [str(label) for label in X.index.unique()])) >= 0
+        return X.to_frame().T if is_named else X
 
     def _matching_columns(self, table: Table) -> list[np.ndarray]:
         if self.names and table.names:
@@ -383,6 +396,14 @@ class Domain:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Domain, (self.lower, self.upper, self.names, self._levels, self.constraints)
+
+    def _repr_html_(self) -> str:
+        shown = range(min(self.n_features, tabular.MOST_ROWS))
+        rows = [(self.name(feature), self.describe(feature)) for feature in shown]
+        notes = tabular.cut_notes(self.n_features, "features")
+        if count := len(self.constraints[1]):
+            notes.append(f"Cut by {count:,} linear constraint{'s' * (count > 1)}.")
+        return tabular.Table(("feature", "values"), rows, notes).html()
 
     def __repr__(self) -> str:
         parts = [f"{self.name(f)}: {self.describe(f)}" for f in range(min(self.n_features, 4))]

@@ -14,6 +14,7 @@ from obliquetrees.runtime.checks import finite_array, finite_number, instance_of
 from obliquetrees.trees.evaluation import predictions
 from obliquetrees.trees.links import checked_link
 from obliquetrees.trees.outputs import NAME_THE_LINK, Outputs, checked_outputs, class_indices
+from obliquetrees.trees.overview import overview_html
 from obliquetrees.trees.probabilities import warn_unless_probabilities
 from obliquetrees.trees.relocation import is_within, warn_of_new_levels
 from obliquetrees.trees.terms import Terms
@@ -159,6 +160,9 @@ class Model(ABC):
         return np.array(labels, dtype=object if is_mixed else None)[
             chosen if several else chosen[:, 0]
         ]
+
+    def _repr_html_(self) -> str:
+        return overview_html(self)
 
     @abstractmethod
     def _summed(self, models: list[Model], weights: list[float], intercept: Any) -> Model:
