@@ -54,6 +54,10 @@ def _axis_aligned() -> None:
     obt.correlation(a, b), obt.distance(a, b, measure=obt.Independent([scipy.stats.norm()] * 2))
 
 
+def _wavelets() -> None:
+    obt.variance(obt.Forest([_stump([slope, 0]) for slope in range(1, 200)]))
+
+
 def _analyses() -> None:
     obt.sensitivity(_stump([1, 0]))
     obt.differences(_stump([1, 0]), _stump([0, 1]), samples=100, summary=True)
@@ -65,6 +69,7 @@ PARTS: list[Callable[[], None]] = [
     _polytopes,
     _bitsets,
     _points,
+    _wavelets,
     _axis_aligned,
     _analyses,
 ]

@@ -142,6 +142,7 @@ def _define(operation: Any, instruction: str, *leading: str, **options: Any) -> 
 
 # A product and a sum may be rounded once, where the processor can do that.
 _define(operator.add, "fadd", flags=["contract"])
+_define(operator.sub, "fsub")
 _define(operator.mul, "fmul", flags=["contract"])
 _define(operator.and_, "and_")
 _define(operator.or_, "or_")

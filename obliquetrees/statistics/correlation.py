@@ -49,9 +49,13 @@ class Correlation(Quadratic):
         )
 
     def check(self, result: Result) -> None:
-        if np.isnan(result.value).any():
-            where = "on the sample" if result.method == "montecarlo" else "under this measure"
-            warn(f"a model is constant {where}, so its correlation is not defined")
+        warn_of_constants(result.value, result.method)
+
+
+def warn_of_constants(correlations: np.ndarray | float, method: str) -> None:
+    if np.isnan(correlations).any():
+        where = "on the sample" if method == "montecarlo" else "under this measure"
+        warn(f"a model is constant {where}, so its correlation is not defined")
 
 
 def correlation(

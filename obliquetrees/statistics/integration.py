@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import traceback
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -11,7 +12,7 @@ import numpy as np
 
 from obliquetrees.errors import InputError, TooLargeError
 from obliquetrees.geometry.domain import Domain
-from obliquetrees.statistics.budget import USE_SAMPLING, NotExactError
+from obliquetrees.statistics.budget import AUTO_WORK, USE_SAMPLING, NotExactError, Work, log_work
 from obliquetrees.statistics.exact.choice import exact_integrator
 from obliquetrees.statistics.exact.integrator import Integrator
 from obliquetrees.statistics.exact.reduction import exact_result
@@ -35,15 +36,20 @@ def by_best_method(
     """Use exact cells if the method asks for them, or if it is "auto" and they are cheap."""
     if options.method == "montecarlo" or options.measure.is_finite:
         return from_points()
+    work = Work(AUTO_WORK if options.method == "auto" else math.inf)
     try:
-        return from_cells(exact_integrator(problem, options))
+        answer = from_cells(exact_integrator(problem, options, work))
     except (TooLargeError, NotExactError) as error:
         traceback.clear_frames(error.__traceback__)  # they hold the vertices, in a cycle
         if options.method != "auto":
             raise
+        log_work("dropped", work.done, str(error))
     except MemoryError:
         if options.method != "auto":
             raise TooLargeError(f"the exact method ran out of memory. {USE_SAMPLING}") from None
+    else:
+        log_work("exact", work.done)
+        return answer
     return from_points()
 
 
@@ -60,8 +66,20 @@ def integrate(
         options,
         partial(exact_result, statistic, problem),
         partial(averaged_result, statistic, problem, options),
-    ).scaled(statistic.factor)
+    )
     statistic.check(result)
+    return finished(result, statistic, problem, options, scale)
+
+
+def finished(
+    result: Result,
+    statistic: Statistic,
+    problem: Problem,
+    options: Options,
+    scale: str | None = None,
+) -> Any:
+    """An integrator's result in the units of the models and of the measure."""
+    result = result.scaled(statistic.factor)
     result = result if statistic.is_ratio else with_total_mass(result, problem.domain, options)
     result = result.root() if statistic.takes_root else result
     with np.errstate(over="ignore"):

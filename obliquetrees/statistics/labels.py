@@ -38,7 +38,7 @@ class Labeller:
         if len(plain_shapes) > 1 or len(targets) > 1:
             described = " and ".join(dict.fromkeys(outputs.describe() for outputs in self._outputs))
             raise OutputError(f"the outputs differ: the models give {described}")
-        self.n_classes = len(known)
+        self.classes, self.n_targets = tuple(known), len(targets.pop()) or 1
 
     @staticmethod
     def _own_labels(model: Model, known: list[Any] | None) -> list[Any]:
@@ -69,7 +69,7 @@ class Labeller:
     def indicator_trees(self, models: Sequence[Model]) -> list[Tree]:
         """Trees whose squared distance is twice the disagreement, if all are plain trees."""
         trees = [one for one in models if isinstance(one, Tree) and has_constant_leaves(one)]
-        if len(trees) < len(models) or self.n_classes > _MOST_INDICATORS:
+        if len(trees) < len(models) or len(self.classes) > _MOST_INDICATORS:
             return []
         rows = [self(index, tree.leaf_arrays.values) for index, tree in enumerate(trees)]
         distinct, codes = np.unique(np.concatenate(rows), axis=0, return_inverse=True)

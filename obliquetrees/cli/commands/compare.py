@@ -12,7 +12,8 @@ from obliquetrees.cli.job import Inputs, Job
 from obliquetrees.cli.options import FILE, shared_options
 from obliquetrees.cli.output import short_names, show
 from obliquetrees.cli.pictures import Picture
-from obliquetrees.errors import OutputError, TooLargeError, warn
+from obliquetrees.errors import TooLargeError, warn
+from obliquetrees.runtime.deferred import internals
 from obliquetrees.tabular import estimate_record, estimate_text, table_text
 
 
@@ -29,10 +30,9 @@ def command(job: Job, a: Path, b: Path, top: int, plot: Path | None) -> None:
     picture = Picture(plot, "comparison") if plot else None
     inputs = job.read([a, b])
     first, second = inputs.models
-    with job.workers():
-        distance = obt.distance(first, second, **inputs.options)
-        correlation = obt.correlation(first, second, **inputs.options)
-        disagreement = _disagreement(inputs)
+    with job.workers(), internals.checked_options(**inputs.options) as options:
+        distance, correlation, _, disagreement, *_ = internals.comparison(first, second, options)
+    internals.warn_of_constants(correlation, correlation.method)
     regions = _regions(inputs, top, inputs.options["method"]) if top else None
     if picture:
         obt.plot.comparison(first, second, names=short_names([a, b]), ax=picture.ax)
@@ -57,18 +57,6 @@ def command(job: Job, a: Path, b: Path, top: int, plot: Path | None) -> None:
         regions.setting = ""  # it stands above
         text += f"\n\n{heading * bool(regions and not regions.is_summary)}{regions}"
     show(record, text, job.as_json, job.output)
-
-
-def _disagreement(inputs: Inputs) -> Any:
-    """It needs the cells of all trees at once, so it may be sampled beside an exact distance."""
-    if not all(model.classes for model in inputs.models):
-        return None
-    method = "montecarlo" if inputs.options["method"] == "montecarlo" else "auto"
-    try:
-        return obt.disagreement(*inputs.models, **{**inputs.options, "method": method})
-    except OutputError as error:
-        warn(f"no disagreement is given: {error}")
-        return None
 
 
 def _regions(inputs: Inputs, top: int, method: str) -> Any:

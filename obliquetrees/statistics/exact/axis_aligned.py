@@ -8,40 +8,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from obliquetrees.geometry.domain import Domain
 from obliquetrees.runtime.cluster import map_blocks
 from obliquetrees.runtime.threads import map_in_order
-from obliquetrees.statistics.budget import MAX_CELL_BYTES, check_bytes, check_work
+from obliquetrees.statistics.budget import check_bytes
 from obliquetrees.statistics.exact import axis_aligned_kernels as kernels
 from obliquetrees.statistics.exact.cells import Cells, Job
 from obliquetrees.statistics.exact.integrator import Integrator, ignore
 from obliquetrees.statistics.exact.overlay.integrator import Overlay
-from obliquetrees.statistics.exact.ranks import (
-    has_level_sets,
-    is_axis_aligned,
-    rank_splits,
-)
+from obliquetrees.statistics.exact.ranks import rank_splits
 from obliquetrees.statistics.options import Options
 from obliquetrees.trees.arrays import LEAF, joined_nodes
-from obliquetrees.trees.tree import Tree, has_constant_leaves
 
 _LEAVES_AT_ONCE = 512
 _PARTNER_LEAVES_AT_ONCE = 2**15
-_VISIT_WORK = 2
+_VISIT_WORK, _LIST_WORK = 3.5, 30  # for a box at a node, and for the lists on the way to a leaf
+_SMALL_WORK = 10**7  # it needs no forecast
 _NODE_WORK = 400  # to rank one node
 _LISTING_WORK, _CELL_WORK = 300_000, 100  # to list and use the cells of a pair, and each of them
 _NO_CELLS = np.zeros(0, kernels.CELL)
-
-
-def descends(domain: Domain, trees: Sequence[Tree], is_uniform: bool) -> bool:
-    """Whether the descent applies. Under `Uniform`, each threshold must be a float exactly."""
-    return not len(domain.constraints[1]) and all(
-        has_constant_leaves(tree)
-        and is_axis_aligned(tree)
-        and not has_level_sets(tree)
-        and (not is_uniform or (np.abs(tree.node_arrays.weights) == 1).all())
-        for tree in trees
-    )
 
 
 class _Block(NamedTuple):
@@ -59,7 +43,7 @@ class BoxDescent(Integrator):
     method, prefers_pairs = "exact", True
 
     def __init__(self, overlay: Overlay, options: Options) -> None:
-        super().__init__(overlay.domain, overlay.trees, options)
+        super().__init__(overlay.domain, overlay.trees, options, overlay.work)
         self._overlay, self._marginals = overlay, overlay.marginals
         self._n_leaves = np.array([tree.n_leaves for tree in self.trees], dtype=np.int64)
         self._roots = np.cumsum([0] + [tree.n_nodes for tree in self.trees])
@@ -68,7 +52,6 @@ class BoxDescent(Integrator):
         if not twins and len(jobs) and all(len(job) in (1, 2) for job in jobs):
             self._plan(np.array([(job[0], job[-1]) for job in jobs]), lists_cells=True)
             return
-        self._overlay.budget = self.budget
         self._overlay.plan(jobs, twins)
         self.threads = self._overlay.threads
 
@@ -82,6 +65,7 @@ class BoxDescent(Integrator):
     @cached_property
     def _prepared(self) -> tuple[kernels.BoxTrees, np.ndarray]:
         """The trees for the kernels, and the mass of each node."""
+        self.work.spend(_NODE_WORK * self._roots[-1])
         ranks = rank_splits(self.domain, self.trees, self._marginals)
         used, features = np.unique(ranks.features, return_inverse=True)
         firsts = np.cumsum([0] + [len(ranks.edges[feature]) for feature in used])
@@ -130,9 +114,10 @@ class BoxDescent(Integrator):
             for part in map_in_order(partial(self._cells_in, job), blocks, threads):
                 parts.append(part)
                 size += part[0].nbytes + part[1].nbytes
-                check_bytes(size, MAX_CELL_BYTES, "the cells")
+                check_bytes(size, self.work.table_bytes, "the cells")
                 tick(len(parts) / len(blocks))
         rows, masses = (np.concatenate(own, axis=-1) for own in zip(*parts, strict=True))
+        self.work.add((_LISTING_WORK + _CELL_WORK * len(masses)) * (len(job) - 1))
         return Cells(job, rows, masses, np.zeros(0, int), np.zeros((len(masses), 1, 0)))
 
     def _rows(self, member: int, leaves: np.ndarray) -> np.ndarray:
@@ -142,7 +127,7 @@ class BoxDescent(Integrator):
         """The leaf rows and the masses of the cells within some leaves of the first tree."""
         cells = np.empty(len(leaves) * min(self._n_leaves[job[1]], 2**11), kernels.CELL)
         while (count := self._meet(leaves, job[1], cells)[1]) > len(cells):
-            check_bytes(count * cells.itemsize, MAX_CELL_BYTES, "the cells")
+            check_bytes(count * cells.itemsize, self.work.table_bytes, "the cells")
             cells = np.empty(count, kernels.CELL)
         boxes, others = cells["box"][:count], cells["leaf"][:count]
         rows = self._rows(job[0], leaves)[boxes], others - int(self._n_leaves[: job[1]].sum())
@@ -160,21 +145,30 @@ class BoxDescent(Integrator):
         self._plan(pairs, lists_cells=False)
 
     def _plan(self, pairs: np.ndarray, lists_cells: bool) -> None:
-        sizes, fixed = self._n_leaves[pairs].astype(float), _NODE_WORK * self._roots[-1]
-        fixed += _LISTING_WORK * len(pairs) * lists_cells
-        per_cell = _CELL_WORK * lists_cells
-        if fixed + (_VISIT_WORK + per_cell) * sizes.prod(axis=1).sum() <= self.budget:
-            return
-        check_work(
-            fixed + _VISIT_WORK * (sizes[:, 0] * np.log2(2 * sizes[:, 1])).sum(), self.budget
-        )
-        rng, per_visit = np.random.default_rng(0), _VISIT_WORK + 0.5 * self.trees[0].n_outputs
-        works = []
-        for first, second in rng.choice(pairs, 32):
-            leaves = self._leaves_with_mass(first)
-            visits, n_cells = self._meet(rng.choice(leaves, 32), second, _NO_CELLS)
-            works.append((per_visit * visits + per_cell * n_cells) * len(leaves) / 32)
-        check_work(fixed + float(np.mean(works)) * len(pairs), self.budget)
+        if len(pairs):
+            fixed = _LISTING_WORK * lists_cells
+            self.work.expect(fixed * len(pairs))
+            self.work.expect((fixed + self.pair_work(pairs, lists_cells)) * len(pairs))
+
+    def pair_work(self, pairs: np.ndarray, lists_cells: bool = False) -> float:
+        per_cell, sizes = _CELL_WORK * lists_cells, self._n_leaves[pairs]
+        most = sizes.prod(axis=1, dtype=float).sum()
+        if (bound := self._work_of(pairs, 2 * most) + per_cell * most) < _SMALL_WORK:
+            return bound / len(pairs)
+        fewest = (sizes[:, 0] * np.log2(2 * sizes[:, 1])).sum()
+        if (bound := self._work_of(pairs, fewest)) > self.work.room:
+            return bound / len(pairs)
+        rng, works = np.random.default_rng(0), []
+        for pair in rng.choice(pairs, 32):
+            leaves = self._leaves_with_mass(pair[0])
+            found = self._meet(rng.choice(leaves, 32), pair[1], _NO_CELLS)
+            visits, n_cells = np.multiply(found, len(leaves) / 32)
+            works.append(self._work_of(pair[None], visits) + per_cell * n_cells)
+        return float(np.mean(works))
+
+    def _work_of(self, pairs: np.ndarray, visits: float) -> float:
+        width, sizes = self.trees[0].n_outputs, self._n_leaves[pairs].sum(axis=0)
+        return (_VISIT_WORK + width / 2) * visits + 3 * width * sizes[0] + _LIST_WORK * sizes[1]
 
     def pair_products(self, pairs: np.ndarray, shifts: np.ndarray, outer: bool) -> np.ndarray:
         return self._descend(pairs, shifts, "outer" if outer else "inner")
@@ -190,8 +184,11 @@ class BoxDescent(Integrator):
         _ = self._prepared, descent.values  # once, and not in each thread
         is_small = self._n_leaves[pairs].prod(axis=1).sum() < 2**20 and len(pairs) < 8
         parts = map(descent, blocks) if is_small else map_blocks(descent, blocks, self.threads)
-        for index, (block, part) in enumerate(zip(blocks, parts, strict=True)):
+        for index, (block, (part, visits)) in enumerate(zip(blocks, parts, strict=True)):
             result[block.places] += part
+            self.work.add(
+                self._work_of(pairs[block.places][: 0 if block.first_leaf else None], visits)
+            )
             self.tick((index + 1) / len(blocks))
         return result
 
@@ -209,16 +206,19 @@ class BoxDescent(Integrator):
                 blocks += [_Block(tree, first, pairs[places, 1], places) for first in starts]
         return blocks
 
-    def run_block(self, block: _Block, values: np.ndarray, kind: str) -> np.ndarray:
+    def run_block(self, block: _Block, values: np.ndarray, kind: str) -> tuple[np.ndarray, int]:
+        """Its integrals, and its visits."""
         trees, masses = self._prepared
         leaves = self._leaves_with_mass(block.tree)[block.first_leaf :][:_LEAVES_AT_ONCE]
         own, roots = values[trees.handles[leaves] ^ kernels.LEAF_FLAG], self._roots[block.partners]
         is_difference = kind == "difference"
-        means = kernels.overlap(trees, values, leaves, own, roots, is_difference, _NO_CELLS)[0]
+        means, visits, _ = kernels.overlap(
+            trees, values, leaves, own, roots, is_difference, _NO_CELLS
+        )
         if is_difference:
-            return np.einsum("plo,l->p", means, masses[leaves])
+            return np.einsum("plo,l->p", means, masses[leaves]), visits
         own = own * masses[leaves, None]
-        return np.einsum("li,plj->pij" if kind == "outer" else "lo,plo->p", own, means)
+        return np.einsum("li,plj->pij" if kind == "outer" else "lo,plo->p", own, means), visits
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
@@ -238,7 +238,7 @@ class _Descent:
         pairs = zip(integrator.trees, shifts, strict=True)
         return np.concatenate([tree.leaf_arrays.values - shift for tree, shift in pairs])
 
-    def __call__(self, block: _Block) -> np.ndarray:
+    def __call__(self, block: _Block) -> tuple[np.ndarray, int]:
         integrator, _, kind = self._arguments
         return integrator.run_block(block, self.values, kind)
 

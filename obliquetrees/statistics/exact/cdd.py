@@ -10,9 +10,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from obliquetrees.algebra.combination import overlay
+from obliquetrees.algebra.combination import MAX_LEAVES, overlay
 from obliquetrees.geometry.domain import Domain
-from obliquetrees.statistics.budget import CancelledError
+from obliquetrees.statistics.budget import CancelledError, Work
 from obliquetrees.statistics.exact.cells import Cells, Job, conditional
 from obliquetrees.statistics.exact.integrator import Integrator, ignore, whole_domain
 from obliquetrees.statistics.options import Options
@@ -25,8 +25,8 @@ from obliquetrees.trees.tree import Tree, assemble
 class CombinedTree(Integrator):
     method = "cdd"
 
-    def __init__(self, domain: Domain, trees: Sequence[Tree], options: Options) -> None:
-        super().__init__(domain, trees, options)
+    def __init__(self, domain: Domain, trees: Sequence[Tree], options: Options, work: Work) -> None:
+        super().__init__(domain, trees, options, work)
         self.threads = 1  # Python holds the GIL throughout
 
     def cells(
@@ -45,10 +45,11 @@ def combined_cells(
     volumes: str,
     tick: Callable[[float], object],
     is_cancelled: Callable[[], bool] = bool,
+    max_leaves: int = MAX_LEAVES,
 ) -> Cells:
     parts = [trees[member] for member in job]
     domain, sloped = parts[0].domain, sloped_features(parts)
-    nodes, leaf_rows = overlay(parts)
+    nodes, leaf_rows = overlay(parts, max_leaves=max_leaves)
     combined = assemble(domain, nodes, LeafArrays(np.zeros((len(leaf_rows), 1))), Outputs(()))
     masses = np.zeros(len(leaf_rows))
     moments = np.zeros((len(leaf_rows), 1 + len(sloped), len(sloped)))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -13,13 +12,17 @@ import numpy as np
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.runtime.cluster import map_blocks
 from obliquetrees.runtime.threads import map_in_order
+from obliquetrees.statistics.budget import Work
 from obliquetrees.statistics.exact.cells import Cells, Job, integrate_product
+from obliquetrees.statistics.exact.wavelets.sums import WaveletSums
 from obliquetrees.statistics.options import Options
 from obliquetrees.statistics.sums import Sum
 from obliquetrees.trees.tree import Tree
 
 Task = TypeVar("Task")
 Reduced = TypeVar("Reduced")
+
+JOB_WORK = 200_000  # what Python spends on the cells of one job
 
 _MOST_BLOCKS = 4096
 _FEW_TASKS = 8  # so few are better shared within each, than among them
@@ -35,11 +38,12 @@ class Integrator(ABC):
     method: str
     accuracy = 1e-11  # of an integral, relative to that of its absolute value
     prefers_pairs = False  # whether `pair_products` is much faster than `cells`
+    wavelets: WaveletSums | None = None  # another way to the products of whole sums
 
-    def __init__(self, domain: Domain, trees: Sequence[Tree], options: Options) -> None:
+    def __init__(self, domain: Domain, trees: Sequence[Tree], options: Options, work: Work) -> None:
         self.domain, self.trees = domain, trees
         self.threads, self.tick = options.threads, options.tick
-        self.budget = math.inf
+        self.work = work
 
     @abstractmethod
     def cells(
@@ -57,6 +61,10 @@ class Integrator(ABC):
     def plan_pairs(self, pairs: np.ndarray, twins: bool = False) -> None:
         """`plan` for `pair_products` or `squared_distances`."""
         self.plan(np.sort(pairs, axis=1), twins)
+
+    def pair_work(self, pairs: np.ndarray) -> float:
+        """About the mean work of `pair_products` for such pairs, or less."""
+        return JOB_WORK
 
     @property
     def pair_accuracy(self) -> float:
@@ -120,7 +128,7 @@ class Integrator(ABC):
         return self.products([(one, one) for one in differences], width, outer=False, twins=True)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "tick": ignore}
+        return {**vars(self), "tick": ignore, "wavelets": None}
 
 
 def job_of(*sums: Sum) -> Job:

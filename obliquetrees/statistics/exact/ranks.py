@@ -14,10 +14,17 @@ import numpy as np
 
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.statistics.measures.marginals import Marginal
-from obliquetrees.trees.arrays import CATEGORY, LEAF, PLANE, ZERO_IS_MISSING
+from obliquetrees.trees.arrays import (
+    CATEGORY,
+    LEAF,
+    PLANE,
+    ZERO_IS_MISSING,
+    NodeArrays,
+    term_owners,
+)
 from obliquetrees.trees.builder import TreeBuilder
 from obliquetrees.trees.regions import level_sides
-from obliquetrees.trees.tree import Tree, assemble
+from obliquetrees.trees.tree import Tree, assemble, has_constant_leaves
 
 
 class Ranks(NamedTuple):
@@ -35,11 +42,28 @@ def is_axis_aligned(tree: Tree) -> bool:
     return bool((np.diff(nodes.start)[nodes.kind == PLANE] <= 1).all())
 
 
-def has_level_sets(tree: Tree) -> bool:
-    """Whether some split does not cut its feature at one point."""
+def has_float_cuts(domain: Domain, trees: Sequence[Tree], is_uniform: bool) -> bool:
+    """Whether the trees are constant on boxes. Under `Uniform`, their sides must end at floats."""
+    return not len(domain.constraints[1]) and all(
+        has_constant_leaves(tree)
+        and is_axis_aligned(tree)
+        and (not is_uniform or _has_unit_weights(tree.node_arrays))
+        for tree in trees
+    )
+
+
+def _has_unit_weights(nodes: NodeArrays) -> bool:
+    is_unit = np.abs(nodes.weights) == 1
+    return bool(is_unit.all() or is_unit[nodes.kind[term_owners(nodes)] == PLANE].all())
+
+
+def level_set_features(tree: Tree) -> set[int]:
+    """Those that some split does not cut at one point."""
+    if not tree.domain.levels:
+        return set()
     nodes = tree.node_arrays
     special = nodes.start[:-1][(nodes.kind == CATEGORY) | (nodes.missing >= ZERO_IS_MISSING)]
-    return any(feature in tree.domain.levels for feature in set(nodes.features[special].tolist()))
+    return {f for f in set(nodes.features[special].tolist()) if f in tree.domain.levels}
 
 
 def rank_splits(

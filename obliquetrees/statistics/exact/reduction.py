@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -18,9 +18,7 @@ from obliquetrees.trees.tree import Tree, has_constant_leaves
 
 
 def exact_result(statistic: Statistic, problem: Problem, integrator: Integrator) -> Result:
-    scores = (term.scores for one in problem.sums for term in one.linked)
-    if not all(has_constant_leaves(problem.trees[member]) for member in job_of(*scores)):
-        raise NotExactError("a link of affine leaves has no exact method")
+    check_links(problem)
     if isinstance(statistic, Linear):
         means = Bilinear(integrator, problem.outputs[0].width).mean(problem.sums[0])
         return Result.computed(statistic.value([means]), integrator.method)
@@ -31,6 +29,12 @@ def exact_result(statistic: Statistic, problem: Problem, integrator: Integrator)
         integrals, errors = _of_matrix(statistic, problem, integrator)
     value = statistic.value(integrals)
     return Result.computed(value, integrator.method, statistic.rounding(integrals, errors))
+
+
+def check_links(problem: Problem) -> None:
+    scores = (term.scores for one in problem.sums for term in one.linked)
+    if not all(has_constant_leaves(problem.trees[member]) for member in job_of(*scores)):
+        raise NotExactError("a link of affine leaves has no exact method")
 
 
 def _of_matrix(
@@ -106,11 +110,22 @@ def _summed(
     cells: Cells,
     pair: tuple[int, int],
 ) -> float:
-    widths, total = [problem.outputs[model].width for model in pair], 0.0
+    parts = observed_cells(statistic, problem, trees, cells, pair)
+    return sum((statistic.integrand(one, other) * masses).sum() for one, other, masses in parts)
+
+
+def observed_cells(
+    statistic: Statistic,
+    problem: Problem,
+    trees: Sequence[Tree],
+    cells: Cells,
+    pair: tuple[int, int],
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """What the statistic takes from each of two models, and the masses, in chunks of cells."""
+    widths = [problem.outputs[model].width for model in pair]
     for part in cells.chunks(trees, max(widths)):
         first, second = (
             statistic.observed(i, cell_values(trees, part, problem.sums[i], width)[0], problem.unit)
             for i, width in zip(pair, widths, strict=True)
         )
-        total += (statistic.integrand(first, second) * part.masses).sum()
-    return total
+        yield first, second, part.masses

@@ -6,6 +6,8 @@ from their covariance (the delta method). With Sobol points, each net counts as 
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -47,17 +49,29 @@ class Totals(NamedTuple):
 class Averages:
     def __init__(self, statistic: Statistic, problem: Problem, points: Points) -> None:
         self._statistic, self._problem, self._points = statistic, problem, points
-        self._sums, self._shifts, self.spans = problem.sums, np.zeros((1, 1)), points.spans
+        self._sums, self.shifts, self.spans = problem.sums, np.zeros((1, 1)), points.spans
         if statistic.centred:
-            self._sums, self._shifts = centred_sums(problem, points)
+            self._sums, self.shifts = centred_sums(problem, points)
         self._evaluator = Evaluator(problem, self._sums, points.planned_count)
         self._is_quadratic = isinstance(statistic, Quadratic)
         self.is_outer = isinstance(statistic, Quadratic) and statistic.outer
         self._totals: Totals | None = None
 
+    def of(self, statistic: Statistic, totals: Totals | None = None) -> Averages:
+        """For another statistic of the same values."""
+        other = copy.copy(self)
+        other._statistic, other._totals = statistic, totals
+        other._sums = self._sums if statistic.centred else self._problem.sums
+        return other
+
     def __call__(self, span: Span) -> Totals:
+        return self.totals(self.values(span), span)
+
+    def values(self, span: Span) -> list[np.ndarray]:
+        return list(self._evaluator.observed(self._statistic, self._points.batch(span)))
+
+    def totals(self, values: list[np.ndarray], span: Span) -> Totals:
         statistic, masses = self._statistic, self._points.masses(span)
-        values = list(self._evaluator.observed(statistic, self._points.batch(span)))
         ends = first, second = values[0], values[-1]
         mass = float(span[1] if masses is None else masses.sum())
 
@@ -89,7 +103,7 @@ class Averages:
         statistic, (count, means, scatter, sums) = self._statistic, self._totals
         integrals = [means] if self.is_outer else list(means)
         if isinstance(statistic, Linear):
-            integrals = [means + self._shifts[0]]
+            integrals = [means + self.shifts[0]]
         elif statistic.centred:  # the shifts were only rough means
             integrals = [
                 one - product_of(sums[i] / count, sums[j] / count, self.is_outer)
@@ -117,4 +131,36 @@ class Averages:
             seen = [(own.min(axis=1), own.max(axis=1)) for own in values]
             bounds = np.sort(np.concatenate([bounds, seen], axis=1), axis=1)[:, [0, -1]]
         each = list(bounds)
-        return each[0], each[-1]
+        first, second = self._statistic.pairs[0]
+        return each[-first], each[-second]
+
+
+class JointAverages:
+    """Centred statistics and those of the difference, from the same values of the models."""
+
+    def __init__(self, statistics: Sequence[Statistic], problem: Problem, points: Points) -> None:
+        self._statistics, self.spans = statistics, points.spans
+        self._centred = Averages(next(one for one in statistics if one.centred), problem, points)
+        self._totals: list[Totals] = []
+
+    def __call__(self, span: Span) -> list[Totals]:
+        shifts, centred = self._centred.shifts, self._centred.values(span)
+        level = [centred[0], centred[-1] + (shifts[-1] - shifts[0])[:, None]]
+        return [
+            self._centred.of(one).totals(centred if one.centred else level, span)
+            for one in self._statistics
+        ]
+
+    def add(self, totals: list[Totals]) -> None:
+        self._totals = list(map(Totals.plus, self._totals, totals)) if self._totals else totals
+
+    def results(self) -> list[Result]:
+        return [one.result() for one in map(self._centred.of, self._statistics, self._totals)]
+
+    def result(self) -> Result:
+        """What `rtol` refers to: all of them, with their roots taken."""
+        pairs = zip(self._statistics, self.results(), strict=True)
+        values, errors, exact, methods = zip(
+            *(own.root() if one.takes_root else own for one, own in pairs), strict=True
+        )
+        return Result(np.array(values), np.array(errors), exact[0], methods[0])

@@ -7,13 +7,14 @@ fixed by the seed and added in order, so threads and clusters change nothing.
 from __future__ import annotations
 
 import copy
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from obliquetrees.errors import warn
 from obliquetrees.runtime.cluster import map_blocks
 from obliquetrees.runtime.threads import map_in_order
+from obliquetrees.statistics.budget import log_work
 from obliquetrees.statistics.measures.product_sampler import NET_SIZE
 from obliquetrees.statistics.montecarlo.averages import Averages
 from obliquetrees.statistics.montecarlo.gram import Gram
@@ -68,21 +69,33 @@ class Estimator(Protocol):
     def result(self) -> Result: ...
 
 
+Fed = TypeVar("Fed", bound=Estimator)
+
+
 def averaged_result(statistic: Statistic, problem: Problem, options: Options) -> Result:
     points, distributes = Points(problem, options), len(problem.trees) > 2
     goal = Goal.of(points, options, statistic.takes_root, statistic.of_equal_models == 0)
     if problem.n_rows is not None:
         return run(Gram(statistic, problem, points), points, options, goal, distributes)
     estimator = Averages(statistic, problem, points)
-    if not points.allows_nets or goal.most < _FEWEST_IN_NETS or estimator.is_outer:
+    if estimator.is_outer:
         return run(estimator, points, options, goal, distributes)
-    if goal.rtol:  # a few plain points may do
-        short = goal._replace(most=_FEWEST_IN_NETS // 4)
-        result = _feed(copy.copy(estimator), points, options, short, distributes)
-        if goal.excess(result) <= 1:
-            return result
-    points.use_nets()
-    return run(estimator, points, options, goal._replace(first=_FEWEST_IN_NETS), distributes)
+    return fed(estimator, points, options, goal, distributes).result()
+
+
+def fed(
+    estimator: Fed, points: Points, options: Options, goal: Goal, distributes: bool = False
+) -> Fed:
+    """The estimator, or a copy, at its goal. It gets Sobol points where they are worth it."""
+    if points.allows_nets and goal.most >= _FEWEST_IN_NETS:
+        if goal.rtol:  # a few plain points may do
+            trial, short = copy.copy(estimator), goal._replace(most=_FEWEST_IN_NETS // 4)
+            if goal.excess(_feed(trial, points, options, short, distributes)) <= 1:
+                return trial
+        points.use_nets()
+        goal = goal._replace(first=_FEWEST_IN_NETS)
+    run(estimator, points, options, goal, distributes)
+    return estimator
 
 
 def run(
@@ -114,5 +127,6 @@ def _feed(
                 options.tick(done / end if end >= goal.most else done / end / _GROWTH)
         excess = goal.excess(result := estimator.result())
         if excess <= 1 or done >= goal.most:
+            log_work("sampled", done * points.work)
             return result
         end = min(goal.most, int(done * min(_GROWTH, 1.1 * min(excess, _GROWTH) ** 2)))

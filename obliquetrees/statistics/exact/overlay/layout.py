@@ -102,6 +102,10 @@ class Layout:
     def inside(self) -> int:
         return int(self.roots[-1] - 1) if self.has_guard else NO_NODE
 
+    def cell_work(self, n_trees: int) -> int:
+        """What Python spends on a cell of this many trees, to add up their values."""
+        return 40 + n_trees * (10 + 4 * self._trees[0].n_outputs * (1 + 4 * len(self.sloped)))
+
     def start(self, job: Job, twins: bool, allowance: np.ndarray) -> Traversal:
         """A traversal that stands at the roots, on the whole box."""
         roots = self.roots[[-2] * self.has_guard + list(job)]

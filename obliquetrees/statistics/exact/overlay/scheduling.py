@@ -15,7 +15,6 @@ import numpy as np
 
 from obliquetrees.errors import ObliqueTreesError
 from obliquetrees.statistics.budget import (
-    MAX_CELL_BYTES,
     MAX_WORKING_BYTES,
     CancelledError,
     check_bytes,
@@ -27,6 +26,7 @@ from obliquetrees.statistics.exact.overlay.plane_steps import advance
 from obliquetrees.statistics.exact.overlay.state import Traversal
 
 QUANTUM = 10**7  # work between returns to Python
+_RETURN_WORK = 20_000  # what Python spends on each step of a forecast
 _QUICK_ARENA_BYTES = 2**24  # one step in a larger arena may be too long for the calling thread
 
 
@@ -47,10 +47,12 @@ class Branch:
         self.layout, self.traversal, self.rank = layout, traversal, rank
         self.found: list[Found] = []
         self.mass, self.n_bytes, self._gifts = 0.0, 0, 0
+        self._n_cells, self._cell_work = 0, layout.cell_work(traversal.cursors.shape[1])
 
     @property
     def work(self) -> int:
-        return int(self.traversal.counters["work"][0])
+        """With that of using the cells."""
+        return int(self.traversal.counters["work"][0]) + self._n_cells * self._cell_work
 
     @property
     def is_done(self) -> bool:
@@ -64,7 +66,7 @@ class Branch:
     def is_quick(self) -> bool:
         return self.traversal.arena.nbytes <= _QUICK_ARENA_BYTES
 
-    def advance(self, quantum: int = QUANTUM) -> None:
+    def advance(self, quantum: int = QUANTUM, grows: bool = True) -> None:
         """Do about this much work, or make the room that the next step needs."""
         traversal = self.traversal
         if not traversal.allowance[0]:
@@ -73,12 +75,13 @@ class Branch:
         if count := traversal.counters["n_cells"][0]:
             found = Found(*(table[:count].copy() for table in traversal[-3:]))
             self.found.append(found)
+            self._n_cells += int(count)
             self.mass += found.masses.sum()
             self.n_bytes += sum(table.nbytes for table in found)
             traversal.counters["n_cells"][0] = traversal.moments[:count] = 0
         if status == state.FAILED:
             raise PrecisionLostError
-        if status == state.NEEDS_STACK:
+        if status == state.NEEDS_STACK and grows:
             self.traversal = traversal._replace(
                 stack=np.tile(traversal.stack, (2, 1)), extents=np.tile(traversal.extents, 2)
             )
@@ -130,31 +133,33 @@ class Branch:
 
 
 def finish(
-    branch: Branch, threads: int, budget: float, tick: Callable[[float], object]
+    branch: Branch, threads: int, budget: float, most_bytes: int, tick: Callable[[float], object]
 ) -> tuple[Found, int]:
     """Run a traversal to its end. Gives its cells and its work."""
+
+    def check(work: int, n_bytes: int) -> None:
+        check_work(work, budget)
+        check_bytes(n_bytes, most_bytes, "the cells")
+
     while not branch.is_done and branch.is_quick:
         if threads > 1 and branch.work >= QUANTUM // 4:
             break
         branch.advance(QUANTUM if threads == 1 else QUANTUM // 4)
-        _check(branch.work, branch.n_bytes, budget)
+        check(branch.work, branch.n_bytes)
         tick(branch.mass)
-    branches = [branch] if branch.is_done else _Crew(branch, threads, budget).run(tick)
+    branches = [branch] if branch.is_done else _Crew(branch, threads, check).run(tick)
     found = [part for one in sorted(branches, key=lambda one: one.rank) for part in one.found]
     joined = found[0] if len(found) == 1 else Found(*map(np.concatenate, zip(*found, strict=True)))
+    for one in branches:
+        one.found = []
     return joined, sum(one.work for one in branches)
-
-
-def _check(work: int, n_bytes: int, budget: float) -> None:
-    check_work(work, budget)
-    check_bytes(n_bytes, MAX_CELL_BYTES, "the cells")
 
 
 class _Crew:
     """Threads that take regions from each other. The caller only waits, so Ctrl-C reaches it."""
 
-    def __init__(self, branch: Branch, threads: int, budget: float) -> None:
-        self._threads, self._budget = threads, budget
+    def __init__(self, branch: Branch, threads: int, check: Callable[[int, int], None]) -> None:
+        self._threads, self._check = threads, check
         self._branches, self._unfinished = [branch], 1
         self._work, self._n_bytes = branch.work, branch.n_bytes
         self._lock, self._ended = threading.Lock(), threading.Event()
@@ -199,7 +204,7 @@ class _Crew:
             with self._lock:
                 self._work += branch.work - work
                 self._n_bytes += branch.n_bytes - n_bytes
-            _check(self._work, self._n_bytes, self._budget)
+            self._check(self._work, self._n_bytes)
         branch.release()
         with self._lock:
             self._unfinished -= 1
@@ -220,9 +225,13 @@ def probe(branch: Branch, rng: np.random.Generator, budget: float) -> Forecast:
     Each side is followed in proportion to the number of cells that it could hold.
     """
     work, multiplier, sizes = 0.0, 1.0, branch.layout.splits.sizes
+    # With room for two regions, the kernel returns at each fork.
+    first, n_returns = branch.traversal, 0
+    branch.traversal = first._replace(stack=first.stack[:2], extents=first.extents[:2])
     while not branch.is_done and branch.work <= budget:
         before = branch.work
-        branch.advance(1)
+        branch.advance(grows=False)
+        n_returns += 1
         work += multiplier * (branch.work - before)
         stack, extents = branch.traversal.stack, branch.traversal.extents
         if branch.depth == 2:
@@ -233,4 +242,4 @@ def probe(branch: Branch, rng: np.random.Generator, budget: float) -> Forecast:
             stack[0], extents[0] = stack[1 - takes_right], extents[1 - takes_right]
             branch.traversal.counters["depth"] = 1
     used = 8 * int(max(branch.traversal.counters["wanted"][0], branch.traversal.extents["top"][0]))
-    return Forecast(work, multiplier * branch.n_bytes, used, branch.work)
+    return Forecast(work, multiplier * branch.n_bytes, used, branch.work + _RETURN_WORK * n_returns)
