@@ -12,7 +12,7 @@ from obliquetrees.errors import InputError
 from obliquetrees.plot import style
 from obliquetrees.plot.colouring import Colouring, value_colouring
 from obliquetrees.runtime.checks import whole_number
-from obliquetrees.tabular import text_width
+from obliquetrees.tabular import printable, text_width
 from obliquetrees.trees.alignment import check_model
 from obliquetrees.trees.arrays import LEAF
 from obliquetrees.trees.outputs import class_indices
@@ -121,7 +121,7 @@ def _boxes(tree: Tree, max_depth: int | None) -> dict[int, _Box]:
                 text = f"{leaf_counts[node]:,} more leaves"
             else:
                 text = condition_text(tree, node, _MAIN_TERMS)
-            boxes[node] = _Box(depth, _wrapped(text))
+            boxes[node] = _Box(depth, _wrapped(printable(text)))
         if is_last:
             break
         level = [int(child) for node in splits for child in (nodes.left[node], nodes.right[node])]

@@ -221,6 +221,7 @@ def _fill(ax: Axes, view: Slice, drawn: _Map, colouring: Colouring) -> None:
         return
     if count > _MOST_OUTLINES:
         edges = {"edgecolors": "face", "linewidths": 0.3}  # closes the seams between polygons
+        edges["rasterized"] = True  # or a vector file would take megabytes
     faces = {"array": paint} if paint.ndim == 1 else {"facecolors": paint}
     _polygons(ax, drawn.polygons, **faces, **edges, **colouring.options)
 
@@ -244,7 +245,7 @@ def _overlay(
                 [borders(view, bands[side])], colors=colour, linewidths=width, capstyle="projecting"
             )
             ax.add_collection(lines, autolim=False)
-            labels[side] += f": {name}"
+            labels[side] += f": {'' if np.ptp(bands[side]) else 'no '}{name}"
         handles.append(style.library("lines").Line2D([], [], color=colour, linewidth=width))
     legend = ax.legend(handles, ["a", "b"], loc="upper right", fontsize="small", framealpha=0.9)
     for text, label in zip(legend.get_texts(), labels, strict=True):

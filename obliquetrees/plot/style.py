@@ -10,6 +10,7 @@ import numpy as np
 
 from obliquetrees.runtime.checks import instance_of
 from obliquetrees.runtime.deferred import require
+from obliquetrees.tabular import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,9 +53,8 @@ def distinct_colours(count: int) -> np.ndarray:
 
 
 def shortened(text: object, width: int = 40) -> str:
-    return (
-        str(text) if len(str(text)) <= width else str(text)[: width - 1] + "\N{HORIZONTAL ELLIPSIS}"
-    )
+    whole = printable(str(text))  # a control character would break an SVG file
+    return whole if len(whole) <= width else whole[: width - 1] + "\N{HORIZONTAL ELLIPSIS}"
 
 
 def add_colour_bar(ax: Axes, mappable: Any, label: str, inset: bool = False) -> None:

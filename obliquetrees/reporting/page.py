@@ -12,8 +12,8 @@ from obliquetrees.tabular import html_text
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _SLICE = (
-    "One slice through a real row, along two features in which the models differ. The other "
-    "features keep that row's values."
+    "A slice through a real row, chosen to show the models' difference, which is usually smaller "
+    "elsewhere. The other features keep that row's values."
 )
 
 
