@@ -107,7 +107,8 @@ class _Traced(NDArrayOperatorsMixin):
             return self._then(ufunc, name, _LEAST_ARGUMENTS[name])
         if name == "negative":
             return self * -1
-        (number,), is_first = others, inputs[0] is self
+        number: Any = others[0] if len(others) == 1 else None
+        is_first = inputs[0] is self
         if not (np.isscalar(number) and np.isfinite(number)):
             return NotImplemented
         if name == "subtract":
