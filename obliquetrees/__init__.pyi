@@ -29,6 +29,7 @@ from .geometry.hyperplane import Hyperplane as Hyperplane
 from .geometry.polytope import Polytope as Polytope
 from .geometry.relations import Relation as Relation
 from .geometry.relations import classify as classify
+from .io.estimators import as_estimator as as_estimator
 from .io.files import load as load
 from .io.files import save as save
 from .io.learners import from_model as from_model

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from obliquetrees.analysis.subsets import Subset, best_subsets
-from obliquetrees.errors import InputError
+from obliquetrees.analysis.linked_compression import LinkedFit
+from obliquetrees.analysis.subsets import Subset, best_convex_subsets, best_subsets
+from obliquetrees.errors import InputError, warn
 from obliquetrees.estimate import Estimate, EstimateArray
 from obliquetrees.runtime.checks import whole_number
 from obliquetrees.runtime.progress import Progress
@@ -19,22 +22,27 @@ from obliquetrees.statistics.measures.measure import Measure
 from obliquetrees.statistics.options import Options, Seed, checked_options
 from obliquetrees.statistics.pairwise import pairwise
 from obliquetrees.statistics.sums import in_safe_unit
+from obliquetrees.tabular import Table, Tabular, estimate_entry, estimate_record
 from obliquetrees.trees.alignment import model_list
-from obliquetrees.trees.forest import Forest
+from obliquetrees.trees.forest import Forest, weighted_sum
 from obliquetrees.trees.model import Model
 from obliquetrees.trees.nodes import Leaf
+from obliquetrees.trees.scales import setting_words
 from obliquetrees.trees.tree import Tree
+
+_ROUNDING = 1e-6  # of weights that a learner stored in float32
+_POINTS, _POINTS_A_TREE = 2**15, 128  # more of them choose no better
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Compression:
+class Compression(Tabular):
     """A smaller `forest`, and its `distance` from the original.
 
     `indices` gives the position of each of its trees in the original. `curve[i]` is the distance
     that `sizes[i]` trees reach, for each size from 1 up to that of `forest`.
     """
 
-    forest: Forest
+    forest: Any  # a Forest, or a LinkedModel if the original was one
     distance: Estimate
     indices: np.ndarray
     curve: EstimateArray
@@ -44,8 +52,32 @@ class Compression:
         """The number of trees at each point of `curve`."""
         return np.arange(1, len(self.curve) + 1)
 
+    def _table(self) -> Table:
+        shown = np.unique(np.geomspace(1, len(self.curve), 12).round().astype(int))
+        sizes = self.sizes if len(self.curve) <= 12 else shown
+        rows = [(str(size), estimate_entry(self.curve[size - 1])) for size in sizes]
+        setting = setting_words(str(self.curve.scale), str(self.curve.measure), [self.forest])
+        return Table(("trees", "distance from the whole"), rows, [f"Compared: {setting}."])
+
+    def _columns(self) -> dict[str, Any]:
+        curve = self.curve
+        return {"trees": self.sizes, "distance": np.asarray(curve), "stderr": curve.stderr}
+
+    def _record(self) -> dict[str, Any]:
+        terms = self.forest.terms()
+        sums = [terms, *(term.scores for term in terms.linked)]
+        return {
+            **estimate_record("distance", self.distance),
+            "trees": len(self.indices),
+            "indices": self.indices,
+            "weights": np.concatenate([one.weights for one in sums]),
+            "intercept": None if terms.linked else self.forest.intercept,
+            "curve": self.curve,
+            "curve_stderr": self.curve.stderr,
+        }
+
     def __repr__(self) -> str:
-        return f"Compression(trees={len(self.forest)}, distance={self.distance!r})"
+        return f"Compression(trees={len(self.indices)}, distance={self.distance!r})"
 
 
 def compress(
@@ -58,22 +90,30 @@ def compress(
     seed: Seed = 0,
     n_jobs: int | None = None,
     progress: Progress = None,
+    *,
+    convex: bool = False,
 ) -> Compression:
     """Choose `n_trees` trees, their weights and an intercept, to come closest to the forest.
 
     Parameters
     ----------
-    forest : Forest, or list of Tree
-        A list stands for its average.
+    forest : Forest, LinkedModel, or list of Tree
+        A list stands for its average. A response keeps its link, and is fitted after it.
     n_trees : int
-    measure, method, samples, rtol, seed, n_jobs, progress
+    measure : Measure, optional
+        For a trained model give ``NearData(X)``. The default fits the whole box, nearly all of
+        which is far from any data, and on real rows it often does worse than a random subset.
+    method, samples, rtol, seed, n_jobs, progress
         As in `distance`.
+    convex : bool
+        Weights that are not negative and sum to 1, and no intercept. That keeps a random forest's
+        probabilities between 0 and 1.
 
     Returns
     -------
     Compression
-        The weights may be negative. A tree that adds nothing to the others has weight 0. A sampled
-        `distance` comes from fresh points, not from those that chose the trees.
+        A tree that adds nothing to the others has weight 0. A sampled `distance` comes from fresh
+        points, not from those that chose the trees.
 
     Examples
     --------
@@ -85,40 +125,71 @@ def compress(
     >>> result.distance
     0 (exact, method='exact')
     """
-    whole = _as_forest(forest)
-    n_trees = whole_number(n_trees, "n_trees", least=1)
-    if n_trees > len(whole):
-        raise InputError(f"n_trees is {n_trees}, but the forest has only {len(whole)} trees")
-    scaled, _ = in_safe_unit(list(whole.trees))
+    whole: Any = weighted_sum(
+        [forest] if isinstance(forest, Model) else model_list(forest, "forest")
+    )
+    n_trees, count = whole_number(n_trees, "n_trees", least=1), len(whole.terms().all_trees)
+    if n_trees > count:
+        raise InputError(f"n_trees is {n_trees}, but the forest has only {count} trees")
+    if convex:
+        _check_average(whole)
     with checked_options(measure, method, samples, rtol, seed, n_jobs, progress) as options:
-        covariance = _matrix(scaled, None, "covariance", options, stage=(0.0, 0.45))
-        if covariance.method == "montecarlo":  # so "auto" need not find that out twice more
-            options = options._replace(method="montecarlo")
-        means = _means(whole, options)
-        subsets = list(best_subsets(np.asarray(covariance), whole.weights, n_trees))
-        if n_trees == len(whole):
-            subsets[-1] = Subset(np.arange(n_trees), whole.weights)
+        if not (options.samples or options.rtol):
+            options = options._replace(samples=max(_POINTS, _POINTS_A_TREE * n_trees))
+        build: Callable[[Subset], Model]
+        if isinstance(whole, Forest):
+            subsets, build, options = _forest_subsets(whole, n_trees, convex, options)
+        else:
+            fit = LinkedFit(whole, options)
+            subsets, build = fit.subsets(n_trees), fit.model
         # Sizes that gain nothing share one subset, which is measured once.
         is_new = [True, *(one is not other for one, other in itertools.pairwise(subsets))]
-        forests = [_forest_of(whole, means, one) for one in itertools.compress(subsets, is_new)]
+        models = [build(one.padded(1)) for one in itertools.compress(subsets, is_new)]
         fresh = options._replace(seed=int(np.random.default_rng(options.seed).integers(2**63)))
-        distances = _matrix(forests, [whole], "distance", fresh, stage=(0.55, 1.0))
-    curve, chosen = distances[np.cumsum(is_new) - 1, 0], _padded(subsets[-1], n_trees)
-    return Compression(_forest_of(whole, means, chosen), curve[-1], chosen.members, curve)
+        distances = _matrix(models, [whole], "distance", fresh.for_part(0.55, 1.0))
+    curve, chosen = distances[np.cumsum(is_new) - 1, 0], subsets[-1].padded(n_trees)
+    return Compression(build(chosen), curve[-1], chosen.members, curve)
 
 
-def _as_forest(given: Model | Iterable[Model]) -> Forest:
-    return Forest([given] if isinstance(given, Model) else model_list(given, "forest"))
+def _check_average(whole: Model) -> None:
+    if not isinstance(whole, Forest):
+        raise InputError(
+            "convex=True is for an average of trees, and this model has a link, which keeps its "
+            "outputs in range whatever the weights. Leave out convex"
+        )
+    is_scaled = abs(whole.weights.sum() - 1) > _ROUNDING or whole.weights.min() < 0
+    if is_scaled or np.any(whole.intercept):
+        warn(
+            "this forest is no average of its trees, as a booster is not, so no convex weights may "
+            "come close to it. Leave out convex"
+        )
+
+
+def _forest_subsets(
+    whole: Forest, largest: int, convex: bool, options: Options
+) -> tuple[list[Subset], Callable[[Subset], Model], Options]:
+    """A subset of each size, what makes a model of one, and the options that go on from there."""
+    scaled, unit = in_safe_unit(list(whole.trees))
+    measure = Uniform() if isinstance(options.measure, Uniform) else options.measure  # of mass 1
+    found = _matrix(scaled, None, "covariance", options._replace(measure=measure).for_part(0, 0.45))
+    if found.method == "montecarlo":  # so "auto" need not find that out twice more
+        options = options._replace(method="montecarlo")
+    covariance = np.asarray(found)
+    means = _means(whole, options._replace(measure=measure).for_part(0.45, 0.55))
+    if convex:
+        gaps = (means - whole.weights @ means - whole.intercept) / unit
+        covariance = covariance - covariance @ whole.weights[:, None]
+        products = covariance - whole.weights @ covariance + gaps @ gaps.T
+        return list(best_convex_subsets(products, largest)), partial(_average_of, whole), options
+    subsets = list(best_subsets(covariance, whole.weights, largest))
+    if largest == len(whole):
+        subsets[-1] = Subset(np.arange(largest), whole.weights)
+    return subsets, partial(_forest_of, whole, means), options
 
 
 def _matrix(
-    rows: Iterable[Model],
-    columns: Iterable[Model] | None,
-    metric: str,
-    options: Options,
-    stage: tuple[float, float],
+    rows: Iterable[Model], columns: Iterable[Model] | None, metric: str, options: Options
 ) -> EstimateArray:
-    """`pairwise`, which reports its progress as one stage of the whole work."""
     return pairwise(
         rows,
         columns,
@@ -129,7 +200,7 @@ def _matrix(
         samples=options.samples,
         rtol=options.rtol,
         seed=options.seed,
-        progress=lambda done: options.tick(stage[0] + done * (stage[1] - stage[0])),
+        progress=options.tick,
     )
 
 
@@ -141,23 +212,17 @@ def _means(whole: Forest, options: Options) -> np.ndarray:
     # Without a typical value taken out first, a large offset would use up the digits.
     typical = np.array([np.median(tree.leaf_arrays.values, axis=0) for tree in whole])
     centred = [tree - value for tree, value in zip(whole, typical, strict=True)]
-    measure = Uniform() if isinstance(options.measure, Uniform) else options.measure
-    options = options._replace(measure=measure, rtol=None)  # a mean may well be zero
-    return typical + _matrix(centred, ones, "inner", options, stage=(0.45, 0.55))
+    options = options._replace(rtol=None)  # a mean may well be zero
+    return typical + _matrix(centred, ones, "inner", options)
+
+
+def _average_of(whole: Forest, subset: Subset) -> Forest:
+    return Forest([whole[member] for member in subset.members], subset.weights)
 
 
 def _forest_of(whole: Forest, means: np.ndarray, subset: Subset) -> Forest:
     """The subset, with the intercept that gives it the mean of the whole."""
-    members, weights = _padded(subset, 1)
     left_out = whole.weights.copy()
-    left_out[members] -= weights
+    left_out[subset.members] -= subset.weights
     intercept = whole.intercept + np.array([math.fsum(left_out * column) for column in means.T])
-    return Forest([whole[member] for member in members], weights, intercept)
-
-
-def _padded(subset: Subset, size: int) -> Subset:
-    """In the forest's order, and brought up to `size` by the first other trees at weight 0."""
-    spare = np.setdiff1d(np.arange(size), subset.members)[: max(0, size - len(subset.members))]
-    members = np.append(subset.members, spare)
-    order = np.argsort(members)
-    return Subset(members[order], np.append(subset.weights, np.zeros(len(spare)))[order])
+    return Forest([whole[member] for member in subset.members], subset.weights, intercept)

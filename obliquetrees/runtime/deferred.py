@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from obliquetree import utils as obliquetree_utils
 
     from obliquetrees.cli import internals
+    from obliquetrees.io.estimators import adapters
     from obliquetrees.runtime import numba_public
 else:
     cdd, cloudpickle, joblib, tqdm = map(_Deferred, ("cdd", "cloudpickle", "joblib", "tqdm"))
@@ -43,6 +44,7 @@ else:
     obliquetree_utils, ydf = _Deferred("obliquetree.utils"), _Deferred("ydf")
     xgboost = _Deferred("xgboost")
     internals = _Deferred("obliquetrees.cli.internals")
+    adapters = _Deferred("obliquetrees.io.estimators.adapters")
     numba_public = _Deferred("obliquetrees.runtime.numba_public")
 
 

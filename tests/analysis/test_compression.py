@@ -1,7 +1,9 @@
+import itertools
 import pickle
 
 import numpy as np
 import pytest
+from scipy import special
 
 import obliquetrees as obt
 from tests.support import random_tree, stump, unit_cube
@@ -112,6 +114,74 @@ def test_probabilities_keep_their_classes_and_sum_to_one():
     small = obt.compress(obt.Forest(trees).with_output("probability", list("abc")), 3).forest
     assert (small.classes, small.output) == (("a", "b", "c"), "probability")
     np.testing.assert_allclose(small.predict(rng.uniform(size=(50, 3))).sum(axis=1), 1, atol=1e-12)
+
+
+@pytest.mark.parametrize("unit", [1, 1e-200, 1e200])
+@pytest.mark.parametrize("measure", [None, obt.Uniform(normalized=False)])
+def test_convex_weights_make_up_for_the_missing_intercept(unit, measure):
+    """With x and y the two steps, the forest is (x + y + 1) / 4. Its closest pair is not x, y."""
+    box = obt.Domain([0, 0], [2, 2])
+    x, y = (stump(box, normal, 1, 0, unit) for normal in np.eye(2))
+    forest = obt.Forest([x, y, obt.Tree(box, obt.Leaf(0.5 * unit))], [0.25, 0.25, 0.5])
+    result = obt.compress(forest, 2, measure, convex=True)
+    assert (result.indices[1], result.forest.intercept) == (2, 0)
+    np.testing.assert_allclose(result.forest.weights, [0.25, 0.75])
+    root_of_mass = 2 if measure else 1
+    np.testing.assert_allclose(result.curve / unit / root_of_mass, [32**-0.5, 1 / 8])
+
+
+def test_convex_keeps_a_real_forests_probabilities_in_range():
+    datasets, ensemble = (pytest.importorskip(f"sklearn.{m}") for m in ("datasets", "ensemble"))
+    X, y = datasets.load_wine(return_X_y=True)
+    forest = obt.from_model(ensemble.RandomForestClassifier(40, random_state=0).fit(X, y), X)
+    for size in (3, 7, 20):
+        small = obt.compress(forest, size, obt.Empirical(X), convex=True).forest
+        assert (small.predict(X).min(), small.predict(X).max()) == (0, 1)
+        assert (small.classes, small.weights.sum(), small.intercept.any()) == ((0, 1, 2), 1, False)
+
+
+def test_convex_is_not_for_boosters():
+    scores = independent_stumps().with_output("raw", link="logistic")
+    with pytest.warns(obt.ObliqueTreesWarning, match="no average of its trees"):
+        assert obt.compress(scores, 2, convex=True).forest.weights.sum() == 1
+    with pytest.raises(obt.InputError, match="has a link"):
+        obt.compress(scores.response(), 2, convex=True)
+
+
+@pytest.mark.parametrize("link", ["logistic", "exp", "softmax"])
+def test_a_response_is_fitted_after_its_link(link):
+    """Of six trees, three are copies and one is a constant, so two can stand for them all."""
+    first, second = random_forest(2, depth=2, outputs=(3,))
+    constant = obt.Tree(CUBE, obt.Leaf([0.5, 0, -1]))
+    scores = obt.Forest([first, first, constant, second, first, second], [0.2] * 6, 0.1)
+    X = np.random.default_rng(0).uniform(size=(200, 3))
+    result = obt.compress(scores.with_output("raw", link=link).response(), 2, obt.Empirical(X))
+    apply = {"logistic": special.expit, "exp": np.exp, "softmax": lambda s: special.softmax(s, 1)}
+    np.testing.assert_allclose(result.forest.predict(X), apply[link](scores.predict(X)), 1e-6)
+    assert result.distance.exact
+    assert result.curve[0] > 0.01 > 1e-6 > result.distance
+    assert result.to_dict()["weights"] in (pytest.approx([0.6, 0.4]), pytest.approx([0.4, 0.6]))
+
+
+def test_a_difference_of_responses_keeps_the_trees_that_matter_after_the_links():
+    """The largest weight is on a tree that moves its score only where the link is flat."""
+    x, y, z = (stump(CUBE, normal, 0.5) for normal in np.eye(3))
+    a, b = (s.with_output("raw", link="logistic").response() for s in (9 * x + 30, 2 * y - 1))
+    whole = a - b + 0.1 * z
+    result = obt.compress(whole, 2, obt.Empirical(list(itertools.product([0, 1], repeat=3))))
+    assert result.indices.tolist() == [0, 2]  # plain trees come first
+    np.testing.assert_allclose(result.curve, [0.05, 0], atol=1e-6)
+    assert obt.compress(whole, 3).distance == 0
+
+
+def test_the_printed_result_names_its_scale_and_measure():
+    result = obt.compress(independent_stumps().with_output("raw", link="exp"), 2)
+    assert str(result).splitlines() == [
+        "trees  distance from the whole",
+        "1      1.871",
+        "2      1.118",
+        "Compared: raw scores, before the exp link, under the uniform measure.",
+    ]
 
 
 def test_progress_rises_to_one_and_the_result_pickles():

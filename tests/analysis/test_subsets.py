@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from obliquetrees.analysis.subsets import best_subsets
+from obliquetrees.analysis.subsets import best_convex_subsets, best_subsets
 
 
 def least_error(columns, weights, members):
@@ -63,3 +63,30 @@ def test_near_copies_keep_the_weights_tame(noise):
 def test_constant_terms_are_never_chosen():
     subsets = best_subsets(np.zeros((3, 3)), np.ones(3), 2)
     assert [len(subset.members) for subset in subsets] == [0, 0]
+
+
+def least_convex_error(columns, members):
+    """The best weights of sum 1 on each face of the simplex, where none is negative."""
+    least = np.inf
+    for size in range(1, len(members) + 1):
+        for first, *others in combinations(members, size):
+            edges = columns[:, others] - columns[:, [first]]
+            steps = np.linalg.lstsq(edges, -columns[:, first])[0]
+            if (steps >= 0).all() and steps.sum() <= 1:
+                least = min(least, np.linalg.norm(columns[:, first] + edges @ steps))
+    return least
+
+
+@given(st.integers(0, 10**6), st.integers(1, 8), st.sampled_from([0, 1]))
+def test_convex_weights_are_optimal_for_their_members_and_at_last_for_all(seed, rank, offset):
+    columns = np.random.default_rng(seed).normal(offset, size=(rank, 6))
+    errors = []
+    for size, subset in enumerate(best_convex_subsets(columns.T @ columns, 6), start=1):
+        assert len(subset.members) <= size
+        assert subset.weights.min() >= 0
+        assert sum(subset.weights) == sum(subset.weights[::-1]) == 1
+        errors.append(np.linalg.norm(columns[:, subset.members] @ subset.weights))
+        assert errors[-1] <= least_convex_error(columns, subset.members) + 1e-6
+    assert errors[0] == pytest.approx(np.linalg.norm(columns, axis=0).min())
+    assert (np.diff(errors) <= 1e-9).all()
+    assert errors[-1] <= least_convex_error(columns, range(6)) + 1e-4

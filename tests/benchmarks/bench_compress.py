@@ -1,104 +1,74 @@
-"""`compress` against random subsets of the same size, and what it costs on held-out data.
+"""How close `compress` stays to a forest on held-out rows, against random subsets of its trees.
 
-Distances are from the whole forest, under the measure named; the uniform one is sampled. A random
-subset is either averaged or given the best weights and intercept. The score is R^2 for diabetes
-and accuracy for the others, on a held-out third of the rows. Figures are means over the splits.
+The measures see only the training rows. An entry is the distance from the whole forest on the
+held-out rows, over that of the median random subset. The score is R^2 or accuracy on those rows.
+Figures are means over the splits.
 """
 
 import numpy as np
 import ydf
-from sklearn import datasets
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 from sklearn.metrics import r2_score
-from sklearn.model_selection import train_test_split
 
 import obliquetrees as obt
-from tests.benchmarks.measuring import duration, header, row, timed
+from tests.benchmarks.held_out import DESIGNED_ON, FRESH, coded, load, splits
+from tests.benchmarks.measuring import header, row
 
-N_TREES, KEPT, SUBSETS, SPLITS = 100, 10, 20, 3
-UNIFORM_POINTS = 20_000
+N_TREES, KEPT, SUBSETS, MOST_SPLITS = 100, 10, 51, 5
+WAYS = {
+    "NearData": lambda X: {"measure": obt.NearData(X)},
+    "convex": lambda X: {"measure": obt.NearData(X), "convex": True},
+    "training rows": lambda X: {"measure": obt.Empirical(X)},
+    "uniform": lambda X: {"method": "montecarlo", "samples": 2**14},
+}
 
 
-def axis_aligned(X, y, is_regression):
-    kind = RandomForestRegressor if is_regression else RandomForestClassifier
+def axis_aligned(X, y, is_class):
+    kind = RandomForestClassifier if is_class else RandomForestRegressor
     return kind(N_TREES, random_state=0).fit(X, y)
 
 
-def oblique(X, y, is_regression):
-    task = ydf.Task.REGRESSION if is_regression else ydf.Task.CLASSIFICATION
+def oblique(X, y, is_class):
+    task = ydf.Task.CLASSIFICATION if is_class else ydf.Task.REGRESSION
     learner = ydf.RandomForestLearner("y", task, num_trees=N_TREES, split_axis="SPARSE_OBLIQUE")
     return learner.train(X.assign(y=y), verbose=0)
 
 
-def gap(first, second):
-    return np.sqrt(((first - second) ** 2).sum() / len(first))
+def score(forest, values, y):
+    if not forest.classes:
+        return r2_score(y, values)
+    return np.mean(np.array(forest.classes)[values.argmax(axis=1)] == y)
 
 
-def refitted(forest, trees, X):
-    """Least squares at the points, written without the code under test."""
-    values = np.array([model.predict(X) for model in (forest, *trees)])
-    means = values.mean(axis=1)
-    centred = (values - means[:, None]).reshape(len(values), -1)
-    weights = np.linalg.lstsq(centred[1:].T, centred[0])[0]
-    return obt.Forest(trees, weights, means[0] - weights @ means[1:])
-
-
-def score(model, X, y):
-    return np.mean(model.predict_class(X) == y) if model.classes else r2_score(y, model.predict(X))
-
-
-def one_split(forest, X_train, X_test, y_test, is_uniform):
-    rng = np.random.default_rng(0)
-    if is_uniform:
-        box = obt.Tree(forest.domain, obt.Leaf(0)).leaves()[0].region
-        fitting, judging = (box.sample(UNIFORM_POINTS, seed) for seed in (1, 2))
-    else:
-        fitting = judging = X_train
-    measure = obt.Empirical(X_train)
-    options = {"method": "montecarlo", "samples": 100_000} if is_uniform else {"measure": measure}
-    result, seconds = timed(lambda: obt.compress(forest, KEPT, **options), seconds=0, warm=False)
-
-    target = forest.predict(judging)
-    found = gap(target, result.forest.predict(judging))
-    tolerance = 0.05 * found + 4 * result.distance.stderr if is_uniform else 1e-9 * found
-    assert abs(found - result.distance) <= tolerance, (found, result.distance)
-
-    draws = [[forest[i] for i in rng.choice(N_TREES, KEPT, replace=False)] for _ in range(SUBSETS)]
-    averaged, fitted = (
-        min(subsets, key=lambda subset: gap(target, subset.predict(judging)))
-        for subsets in (map(obt.Forest, draws), (refitted(forest, d, fitting) for d in draws))
+def one_split(forest, X_train, X, y):
+    """The ratio for each way, and then the scores."""
+    each, rng = np.array([tree.predict(X) for tree in forest]), np.random.default_rng(0)
+    whole = each.mean(axis=0)
+    drawn = [each[rng.choice(N_TREES, KEPT, replace=False)].mean(axis=0) for _ in range(SUBSETS)]
+    ours = [obt.compress(forest, KEPT, **way(X_train)).forest.predict(X) for way in WAYS.values()]
+    median = np.median([np.linalg.norm(values - whole) for values in drawn])
+    return (
+        *(np.linalg.norm(values - whole) / median for values in ours),
+        *(score(forest, values, y) for values in (whole, ours[0], ours[-1])),
+        np.median([score(forest, values, y) for values in drawn]),
     )
-    ratios = [gap(target, other.predict(judging)) / found for other in (averaged, fitted)]
-    scores = [score(model, X_test, y_test) for model in (forest, result.forest, averaged)]
-    return result.distance, *ratios, *scores, seconds
+
+
+def figures(name, learner):
+    X, y, is_class = load(name)
+    X, categories = coded(X)
+    for train in splits(X, MOST_SPLITS):
+        domain = obt.Domain.from_data(X[train], categories)
+        forest = obt.from_model(learner(X[train], y[train], is_class), domain)
+        yield one_split(forest, X[train], X[~train], y[~train])
 
 
 def run():
-    line = obt.Domain([0], [1])
-    obt.compress(
-        [obt.Tree(line, obt.Leaf(value)) for value in (0, 1)], 1, method="montecarlo"
-    )  # compiles
-    print(f"{KEPT} of {N_TREES} trees, against the best of {SUBSETS} random subsets")
-    header(
-        *("data", "forest", "measure", "distance", "random / ours", "refitted random / ours"),
-        *("score: whole", "ours", "random", "time"),
-    )
-    for name in ("diabetes", "breast_cancer", "wine"):
-        X, y = getattr(datasets, f"load_{name}")(return_X_y=True, as_frame=True)
-        for learner in (axis_aligned, oblique):
-            figures = {"training rows": [], "uniform": []}
-            for split in range(SPLITS):
-                X_train, X_test, y_train, y_test = train_test_split(
-                    X, y, test_size=1 / 3, random_state=split
-                )
-                forest = obt.from_model(learner(X_train, y_train, name == "diabetes"), X)
-                for measure, rows in figures.items():
-                    rows.append(one_split(forest, X_train, X_test, y_test, measure == "uniform"))
-            for measure, rows in figures.items():
-                distance, averaged, fitted, *scores, seconds = np.mean(rows, axis=0)
-                row(
-                    *(name.replace("_", " "), learner.__name__.replace("_", "-"), measure),
-                    *(f"{distance:.3g}", f"{averaged:.2f}", f"{fitted:.2f}"),
-                    *(f"{value:.3f}" for value in scores),
-                    duration(seconds),
-                )
+    print(f"{KEPT} of {N_TREES} trees, against the median of {SUBSETS} random subsets")
+    header("data", *WAYS, "score: whole", "NearData", "uniform", "random")
+    settings = [(name, axis_aligned) for name in (*DESIGNED_ON, *FRESH)]
+    for name, learner in settings + [(name, oblique) for name in DESIGNED_ON[1:4]]:
+        means = np.mean(list(figures(name, learner)), axis=0)
+        ratios, scores = np.split(means, [len(WAYS)])
+        label = name + ", oblique" * (learner is oblique)
+        row(label, *map("{:.2f}".format, ratios), *map("{:.3f}".format, scores))

@@ -165,6 +165,11 @@ def test_compress(run):
     assert Path("curve.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_compress_to_an_average(run):
+    record = run("compress forest.json --trees 1 --convex --json").record
+    assert (record["weights"], record["intercept"]) == ([1], 0)
+
+
 @pytest.mark.parametrize(
     ("arguments", "shown"),
     [
