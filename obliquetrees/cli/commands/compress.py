@@ -31,7 +31,7 @@ def command(job: Job, file: Path, trees: int, convex: bool, plot: Path | None) -
     box, and on real rows it often does worse than a random subset.
     """
     picture = Picture(plot, "compression") if plot else None
-    (forest,), options = job.read([file])
+    (forest,), options, _ = job.read([file])
     with job.workers():
         result = obt.compress(forest, trees, convex=convex, **options)
     if picture:

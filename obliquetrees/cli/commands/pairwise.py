@@ -29,7 +29,7 @@ _METRICS = (*_OF_VALUES, "disagreement", *PARTITION_METRICS)
 @shared_options(output="Write the matrix to this file: .json, .npy, or else CSV.")
 def command(job: Job, files: tuple[Path, ...], metric: str) -> None:
     """Print a statistic for each pair of FILES, or for each pair of trees of a single forest."""
-    models, options = job.read(files, same_outputs=metric in _OF_VALUES)
+    models, options, _ = job.read(files, same_outputs=metric in _OF_VALUES)
     names, items = named_items(files, models)
     with job.workers():
         result = obt.pairwise(items, metric=metric, **options)
