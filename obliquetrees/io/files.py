@@ -12,7 +12,7 @@ from obliquetrees.geometry.columns import read_table
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.geometry.polytope import Polytope
 from obliquetrees.io import text
-from obliquetrees.io.atomic import atomic_path
+from obliquetrees.io.atomic import atomic_path, check_suffix
 from obliquetrees.io.cdd_files import format_ext, format_ine
 from obliquetrees.io.data.source import DataFile
 from obliquetrees.io.detection import CDD_SUFFIXES, as_model, category_features, read_file
@@ -88,7 +88,8 @@ def save(x: Any, path: text.PathLike) -> None:
     x : Tree, Forest or Polytope
         A leaf that is a callable cannot be saved.
     path : path-like
-        The file appears whole or not at all, so an error leaves an older one as it was.
+        The file appears whole or not at all, so an error leaves an older one as it was. A suffix
+        that promises another format, such as `.onnx`, gives a warning.
 
     Examples
     --------
@@ -111,6 +112,7 @@ def _pieces(x: Any, file: Path) -> Iterable[str]:
     if isinstance(x, Model):
         if file.suffix.lower() in CDD_SUFFIXES:
             raise InputError(f"a model is saved as JSON, and {file.suffix} is for polytopes")
+        check_suffix(file, "this library's JSON", ".json", ".txt")
         return format_model(x)
 
     if not isinstance(x, Polytope):
@@ -120,4 +122,5 @@ def _pieces(x: Any, file: Path) -> Iterable[str]:
         )
     if file.suffix.lower() == ".json":
         raise InputError(f"a polytope is saved as .ine or .ext, not {file.suffix}")
+    check_suffix(file, "cddlib's inequalities", *CDD_SUFFIXES, ".txt")
     return [format_ext(x) if file.suffix.lower() == ".ext" else format_ine(x)]
