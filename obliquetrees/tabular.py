@@ -141,14 +141,14 @@ def estimate_text(estimate: Any) -> str:
         return "undefined"
     if estimate.exact:
         return f"{estimate:.10g} (exact)"
-    return f"{estimate:.6g} +/- {estimate.stderr:.2g} (sampled)"
+    return f"{estimate:.6g} +/- {_error_text(estimate.stderr)} (sampled)"
 
 
 def estimate_entry(estimate: Any) -> str:
     """A figure in a column."""
     if math.isnan(estimate):
         return "undefined"
-    return f"{estimate:.4g}" + ("" if estimate.exact else f" +/- {estimate.stderr:.2g}")
+    return f"{estimate:.4g}" + ("" if estimate.exact else f" +/- {_error_text(estimate.stderr)}")
 
 
 def origin_text(estimate: Any) -> str:
@@ -161,3 +161,9 @@ def origin_text(estimate: Any) -> str:
 def cut_notes(count: int, things: str, most: int = MOST_ROWS) -> list[str]:
     """Says so if a table shows only some of its rows."""
     return [f"These are the first {most} of {count:,} {things}."] * (count > most)
+
+
+def _error_text(stderr: float) -> str:
+    """Two digits, without an exponent where zeros are easier to set against the figure's."""
+    short = float(f"{stderr:.2g}")
+    return f"{short:.7f}".rstrip("0").rstrip(".") if 1e-6 <= short < 1e6 else f"{short:.2g}"

@@ -74,7 +74,7 @@ def _names(sources: Sequence[Any], given: Any) -> tuple[str, str]:
     )
     if a == b and all(files):
         a, b = map(str, files)
-    return (a, b) if a != b else (f"{a} 1", f"{b} 2")
+    return (a, b) if a != b else (f"first {a}", f"second {b}")
 
 
 def _opaque_note(name: str, refusal: str | None) -> str:

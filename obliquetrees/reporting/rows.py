@@ -28,6 +28,7 @@ class Rows(Tabular, list[Row]):
 
     names: tuple[str, str]
     main_features: Sequence[str]
+    output_noun: str
     n_rows: int  # that were compared
 
     @classmethod
@@ -50,6 +51,7 @@ class Rows(Tabular, list[Row]):
             label = position if index is None else index[position]
             rows.append(Row(position, label, a - b, outputs[column], (a, b), features))
         rows.names, rows.n_rows = pair.names, len(gaps)
+        rows.output_noun = "class" if model.classes else "output"
         rows.main_features = main_features[:_SHOWN_FEATURES]
         return rows
 
@@ -62,14 +64,20 @@ class Rows(Tabular, list[Row]):
         if not self:
             return Table((), [], [f"The predictions are the same on all {self.n_rows:,} rows."])
         has_output = self[0].output is not None
-        headings = ["row", "difference", *["for"] * has_output, *self.names, *self.main_features]
+        headings = [
+            "row",
+            "difference",
+            *[self.output_noun] * has_output,
+            *self.names,
+            *self.main_features,
+        ]
         rows = [
             [
                 str(row.label),
                 f"{row.difference:+.4g}",
                 *[str(row.output)] * has_output,
                 *(f"{value:.6g}" for value in row.values),
-                *(_entry_text(row.features[name]) for name in self.main_features),
+                *(entry_text(_rounded(row.features[name])) for name in self.main_features),
             ]
             for row in self
         ]
@@ -90,7 +98,11 @@ class Rows(Tabular, list[Row]):
         return {"rows": [row._asdict() for row in self], "n_rows": self.n_rows}
 
 
-def _entry_text(value: Any) -> str:
+def entry_text(value: Any) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "missing"
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def _rounded(value: Any) -> Any:
+    return float(f"{value:.6g}") if isinstance(value, float) else value

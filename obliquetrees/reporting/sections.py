@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import textwrap
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from obliquetrees.reporting.rows import entry_text
 from obliquetrees.tabular import Table, estimate_entry, estimate_text, printable
+from obliquetrees.trees.evaluation import Batch, ModelValues
 from obliquetrees.trees.scales import scale_words
 
 if TYPE_CHECKING:
     from obliquetrees.reporting.result import Report
 
-_TEXT_WIDTH = 100
 _MOST_FEATURES, _MOST_COORDINATES, _MOST_CLASSES = 8, 32, 8
 _MEASURES = {
     "near-data": "new rows like the {rows} that were given (the near-data measure)",
@@ -49,21 +51,35 @@ def of(report: Report) -> list[Section]:
 
 def text(report: Report) -> str:
     parts = [printable(title(report))]
-    for _, heading, table in of(report):
-        notes = [textwrap.fill(note, _TEXT_WIDTH, break_long_words=False) for note in table.notes]
-        parts.append(f"{heading}\n{textwrap.indent(table._replace(notes=notes).text(), '  ')}")
+    for key, heading, table in of(report):
+        if key == "regions":  # a rule is too long for a column, so it goes below its figures
+            lines = Table(table.headings[:-1], [row[:-1] for row in table.rows]).text().split("\n")
+            for place, row in enumerate(table.rows, 1):
+                lines[place] += "\n" + _filled(row[-1], indent="    ")
+        else:
+            lines = [table._replace(notes=()).text()]
+        body = "\n".join(filter(None, [*lines, *map(_filled, table.notes)]))
+        parts.append(f"{heading}\n{textwrap.indent(body, '  ')}")
     return "\n\n".join(parts)
+
+
+def _filled(words: str, indent: str = "") -> str:
+    lines = textwrap.wrap(printable(words), 98 - len(indent), break_on_hyphens=False)
+    return "\n".join(indent + line for line in lines)
 
 
 def main_figures(report: Report) -> Table:
     model, measure = report.models[0], report.distance.measure
-    summed = f", over all {model.n_outputs} outputs together" * (model.n_outputs > 1)
+    nouns = "classes" if model.classes else "outputs"
+    summed = f", of all {nouns} together" * (model.n_outputs > 1)
     rows = [("distance", report.distance, f"the root mean square difference{summed}")]
     for name, spread in zip(report.names, report.spreads, strict=True):
         rows.append((f"spread of {name}", spread, "its distance from its own mean"))
     rows.append(("correlation", report.correlation, "1 if they rise and fall together"))
     if report.disagreement is not None:
-        rows.append(("disagreement", report.disagreement, "the share that gets another class"))
+        rows.append(
+            ("disagreement", report.disagreement, "the share of rows with different classes")
+        )
     over = _MEASURES.get(str(measure), f"the {measure} measure")
     notes = [
         f"The models are compared on their {scale_words(model.output, report.models)}, over "
@@ -127,16 +143,41 @@ def _features(report: Report) -> Table:
 
 
 def _largest(report: Report) -> Table:
-    largest = report.largest
-    size, _, *rest = (table := largest._table()).rows
-    notes = ["This is over the whole box that holds the rows, also far from them.", *table.notes]
-    if not rest:
-        return Table((), [size], [" ".join(notes)])
-    order = report.features.order[:_MOST_COORDINATES] + 1  # the first row has the two values
-    point = ", ".join(f"{rest[place][0].removeprefix('at ')} = {rest[place][1]}" for place in order)
-    more = len(rest) - 1 - len(order)
-    output = rest[0][0].removeprefix("a, b")
-    pairs = zip(report.names, largest.values, strict=True)
-    rows = [size, *((name + output, f"{value:.10g}") for name, value in pairs)]
-    place = f"At {point}" + f", and {more:,} more that the JSON has" * bool(more) + "."
-    return Table((), rows, [place, " ".join(notes)])
+    largest, model = report.largest, report.models[0]
+    table = largest._table()
+    note = " ".join(
+        ["This is over the whole box that holds the rows, far from them too.", *table.notes]
+    )
+    if largest.point is None or not largest.lower:
+        return Table((), table.rows[:1], [note])
+    shown = report.features.order[:_MOST_COORDINATES]
+    entries = list(replace(largest, point=_short_point(report, shown)).row.items())
+    point = ", ".join(
+        f"{name} = {entry_text(value)}" for name, value in map(entries.__getitem__, shown)
+    )
+    more = f", and {len(entries) - len(shown):,} more that the JSON has" * (
+        len(entries) > len(shown)
+    )
+    output = (
+        f"class {model.classes[largest.output]}" if model.classes else f"output {largest.output}"
+    )
+    rows = [
+        (name + f", {output}" * bool(model.outputs.shape), f"{value:.10g}")
+        for name, value in zip(report.names, largest.values, strict=True)
+    ]
+    return Table((), [table.rows[0], *rows], [f"These values are at {point}{more}.", note])
+
+
+def _short_point(report: Report, features: np.ndarray) -> np.ndarray:
+    """The point of the largest difference, with as few digits as leave the predictions alone."""
+    assert report.largest.point is not None
+    point, domain = report.largest.point.copy(), report.largest.domain
+    models = [ModelValues(model.terms(), 256) for model in report.models]
+    for feature in np.setdiff1d(features, list(domain.levels)).astype(int):
+        trials = np.tile(point, (8, 1))
+        trials[:-1, feature] = [float(f"{point[feature]:.{digits}g}") for digits in range(3, 10)]
+        trials[:-1] = np.clip(trials[:-1], domain.lower, domain.upper)
+        values = np.vstack([model(Batch.of(trials)) for model in models])
+        is_same = np.isclose(values, values[:, -1:], rtol=1e-10, atol=0).all(axis=0)
+        point = trials[(is_same & domain.satisfies_constraints(trials)).argmax()]
+    return point
