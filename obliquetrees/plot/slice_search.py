@@ -42,13 +42,14 @@ class SliceSearch:
         """
         anchors = list(self._anchors()) if moves or not usual else []
         anchors += [usual[1]] if usual else []
-        count = min(2, len(features))
-        axes = [sorted(pair) for pair in combinations(self._telling(features), count)]
+        weights = self._weights(features)
+        axes = [sorted(pair) for pair in combinations(weights, min(2, len(features)))]
         slices = list(product(axes, anchors))
         scores = [self._score(*one) for one in slices]
         if usual and self._score(*usual) >= _FAIR * max(scores):
             return usual
-        return slices[int(np.argmax(scores))]
+        pair_weights = [sum(weights[feature] for feature in pair) for pair, _ in slices]
+        return slices[int(np.multiply(scores, pair_weights).argmax())]
 
     def _values(self, points: np.ndarray) -> np.ndarray:
         return self._model(Batch.of(points)) / self._unit
@@ -57,16 +58,19 @@ class SliceSearch:
         chances = weights / weights.sum() if weights is not None and weights.any() else None
         return self._rows[self._rng.choice(len(self._rows), count, p=chances)]
 
-    def _telling(self, features: Sequence[int]) -> list[int]:
+    def _weights(self, features: Sequence[int]) -> dict[int, float]:
+        """The few features whose swapping changes the function most, and how much."""
         if len(features) <= 2:
-            return list(features)
+            return dict.fromkeys(features, 1.0)
         rows, donors = self._drawn(_SWAPS, self.sizes + self.sizes.mean()), self._drawn(_SWAPS)
         before, changes = self._values(rows), {}
         for feature in features[:_SWAPPED_FEATURES]:
             swapped = rows.copy()
             swapped[:, feature] = donors[:, feature]
             changes[feature] = ((self._values(swapped) - before) ** 2).sum()
-        return sorted(changes, key=lambda feature: -changes[feature])[:_TRIED_FEATURES]
+        count = np.clip(np.count_nonzero(list(changes.values())), 2, _TRIED_FEATURES)
+        ranked = sorted(changes, key=lambda feature: -changes[feature])
+        return {feature: changes[feature] + 1e-12 for feature in ranked[:count]}
 
     def _anchors(self) -> np.ndarray:
         """Rows without gaps, if they show anything. The models differ at each, if at any."""

@@ -23,6 +23,7 @@ _MOST_MATCHING_ROWS = 4096
 
 class Pair(NamedTuple):
     models: list[Model]  # aligned, on the scale of their predictions
+    originals: list[Model]  # each with its own order of classes, which decides its ties
     names: tuple[str, str]
     points: np.ndarray  # the encoded rows that both can predict
     positions: np.ndarray  # of those in the table
@@ -55,7 +56,7 @@ def prepared(
         models = with_labels(models, as_list(classes, "classes"), "classes")
     else:
         models = _with_matched_classes(models, points, names, notes)
-    return Pair(aligned(models), names, points, positions, notes)
+    return Pair(aligned(models), models, names, points, positions, notes)
 
 
 def is_opaque(model: Model) -> bool:

@@ -58,7 +58,7 @@ class Report(Tabular):
         gates: Sequence[Gate],
         warnings: list[str],
     ) -> None:
-        self.names, self.models, self._points = pair.names, tuple(pair.models), pair.points
+        self.names, self.models, self._pair = pair.names, tuple(pair.originals), pair
         self.distance, self.correlation = figures.distance, figures.correlation
         self.spreads, self.disagreement = figures.deviations, figures.disagreement
         self.confusion, self.classes = figures.confusion, figures.classes
@@ -86,7 +86,7 @@ class Report(Tabular):
 
     @cached_property
     def _pictures(self) -> Pictures:
-        return drawn(self.models, self.names, self._points, self.features)
+        return drawn(self.models, self.names, self._pair.points, self.features)
 
     def __str__(self) -> str:
         return sections.text(self)

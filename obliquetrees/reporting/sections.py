@@ -69,7 +69,7 @@ def _filled(words: str, indent: str = "") -> str:
 
 
 def main_figures(report: Report) -> Table:
-    model, measure = report.models[0], report.distance.measure
+    model, measure = report._pair.models[0], report.distance.measure
     nouns = "classes" if model.classes else "outputs"
     summed = f", of all {nouns} together" * (model.n_outputs > 1)
     rows = [("distance", report.distance, f"the root mean square difference{summed}")]
@@ -82,7 +82,7 @@ def main_figures(report: Report) -> Table:
         )
     over = _MEASURES.get(str(measure), f"the {measure} measure")
     notes = [
-        f"The models are compared on their {scale_words(model.output, report.models)}, over "
+        f"The models are compared on their {scale_words(model.output, report._pair.models)}, over "
         f"{over.format(rows=f'{report.rows.n_rows:,}')}."
     ]
     if not all(figure.exact for _, figure, _ in rows):
@@ -143,7 +143,7 @@ def _features(report: Report) -> Table:
 
 
 def _largest(report: Report) -> Table:
-    largest, model = report.largest, report.models[0]
+    largest, model = report.largest, report._pair.models[0]
     table = largest._table()
     note = " ".join(
         ["This is over the whole box that holds the rows, far from them too.", *table.notes]
@@ -172,7 +172,7 @@ def _short_point(report: Report, features: np.ndarray) -> np.ndarray:
     """The point of the largest difference, with as few digits as leave the predictions alone."""
     assert report.largest.point is not None
     point, domain = report.largest.point.copy(), report.largest.domain
-    models = [ModelValues(model.terms(), 256) for model in report.models]
+    models = [ModelValues(model.terms(), 256) for model in report._pair.models]
     for feature in np.setdiff1d(features, list(domain.levels)).astype(int):
         trials = np.tile(point, (8, 1))
         trials[:-1, feature] = [float(f"{point[feature]:.{digits}g}") for digits in range(3, 10)]

@@ -107,8 +107,8 @@ def report(
     max_difference = _checked_limit(max_difference, "max_difference")
     if budget is not None and not finite_number(budget, "budget") > 0:
         raise InputError(f"budget must be positive, not {budget}")
-    own = None if measure is None or isinstance(measure, str) else measure
-    make_measure = None if own else _MEASURES[one_of(measure or "near-data", "measure", _MEASURES)]
+    own = None if isinstance(measure, str) else measure
+    kind = one_of(measure, "measure", _MEASURES) if isinstance(measure, str) else "near-data"
     with (
         _collected_warnings() as warned,
         reporting(progress, "report") as tick,
@@ -116,9 +116,9 @@ def report(
     ):
         pair = prepared([a, b], X, names, classes, allow_pickle, check)
         options.tick(0.15)
-        if make_measure:
-            options = options._replace(measure=make_measure(pair.table))
-        figures = comparison(*pair.models, options.for_part(0.15, 0.3))
+        if own is None:
+            options = options._replace(measure=_MEASURES[kind](pair.table))
+        figures = comparison(pair.originals[0], pair.originals[1], options.for_part(0.15, 0.3))
         later = options._replace(method="auto", samples=None, rtol=None)
         regions, features = _regions_and_features(pair, top, later.for_part(0.3, 0.75))
         values = np.array([model.predict(pair.points, options.threads) for model in pair.models])
@@ -126,7 +126,8 @@ def report(
         main_features = [features.names[feature] for feature in features.order]
         rows = Rows.of(pair, values, X.index if hasattr(X, "iloc") else None, top, main_features)
         largest = search.max_difference(
-            *pair.models,
+            pair.models[0],
+            pair.models[1],
             budget=budget or (_BUDGET if max_difference is None else _GATE_BUDGET),
             threshold=max_difference,
             starts=pair.points[np.argsort(-np.abs(values[0] - values[1]).max(axis=1))[:_STARTS]],

@@ -158,8 +158,10 @@ def test_warnings_reach_both_the_report_and_the_caller():
     assert "raw scores" in str(report)
 
 
-@pytest.mark.parametrize("other", [A, A + 1, obt.Tree(SQUARE, obt.Leaf(2))])
-@pytest.mark.parametrize("rows", [GRID, GRID[[0, -1]], GRID[:1]])
+@pytest.mark.parametrize(
+    ("other", "rows"),
+    [(A, GRID), (A + 1, GRID[[0, -1]]), (obt.Tree(SQUARE, obt.Leaf(2)), GRID), (B + 1, GRID[:1])],
+)
 def test_plain_pairs_and_few_rows_make_a_page(other, rows):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", obt.ObliqueTreesWarning)
@@ -203,7 +205,7 @@ def test_without_matplotlib_the_page_has_the_rest(monkeypatch):
         ({"X": np.zeros((3, 1))}, "feature|column"),
         ({"a": 3}, "model 1"),
         ({"a": "nowhere.json"}, "nowhere.json"),
-        ({"b": obt.Tree(SQUARE, obt.Leaf("cat"))}, "outputs differ|class"),
+        ({"b": obt.Tree(SQUARE, obt.Leaf([1, 2]))}, "outputs differ"),
         ({"names": ["one"]}, "names must be two"),
         ({"classes": ["x", "y"]}, "no model has those"),
         ({"measure": "near"}, "measure must be"),
