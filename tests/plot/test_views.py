@@ -96,7 +96,10 @@ def test_bad_data(data):
 
 def test_a_diagram_shows_the_main_terms_and_counts_what_it_leaves_out():
     weights = [0.1, 5, 0.2, -7, 0.3, 6]
-    tree = obt.Tree(CUBE, Split(Hyperplane(weights, 2), Split(Hyperplane(weights, 1), Leaf(0), Leaf(1)), Leaf(8)))
+    tree = obt.Tree(
+        CUBE,
+        Split(Hyperplane(weights, 2), Split(Hyperplane(weights, 1), Leaf(0), Leaf(1)), Leaf(8)),
+    )
     ax = obt.plot.tree(tree, max_depth=1, ax=Figure().add_subplot())
     assert [text.get_text() for text in ax.texts] == [
         "-7*x3\n+ 6*x5\n+ 5*x1\n+ (3 more terms)\n<= 2",

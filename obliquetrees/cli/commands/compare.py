@@ -35,7 +35,9 @@ def command(job: Job, a: Path, b: Path, top: int, plot: Path | None) -> None:
     internals.warn_of_constants(correlation, correlation.method)
     regions = _regions(inputs, top, inputs.options["method"]) if top else None
     if picture:
-        obt.plot.comparison(first, second, names=short_names([a, b]), ax=picture.ax)
+        obt.plot.comparison(
+            first, second, names=short_names([a, b]), ax=picture.ax, data=inputs.points
+        )
         picture.save()
     found = {} if regions is None else regions.to_dict()
     record = {
