@@ -9,7 +9,7 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -89,8 +89,18 @@ def _run_cdd(table: np.ndarray) -> tuple[np.ndarray, Sequence[Iterable[int]]]:
     """The generators and their rows. There are none if cddlib gives up."""
     with _lock:
         try:
+            if not hasattr(cdd, "matrix_from_array"):
+                return _run_pycddlib_2(cdd, table)
             matrix = cdd.matrix_from_array(table.tolist(), rep_type=cdd.RepType.INEQUALITY)
             polyhedron = cdd.polyhedron_from_matrix(matrix, cdd.RowOrderType.MIN_INDEX)
             return np.array(cdd.copy_generators(polyhedron).array), cdd.copy_incidence(polyhedron)
         except RuntimeError:
             return np.zeros((0, table.shape[1])), []
+
+
+def _run_pycddlib_2(old: Any, table: np.ndarray) -> tuple[np.ndarray, Sequence[Iterable[int]]]:
+    """For those who must keep the version that they have."""
+    matrix = old.Matrix(table.tolist(), number_type="float")
+    matrix.rep_type = old.RepType.INEQUALITY
+    polyhedron = old.Polyhedron(matrix)
+    return np.array(polyhedron.get_generators()[:]), polyhedron.get_incidence()
