@@ -89,9 +89,21 @@ def test_a_missing_library_is_named(saved, tmp_path, monkeypatch):
         obt.load(saved[0] / "catboost.cbm", domain=X)
 
 
-def test_a_file_needs_a_domain(saved):
-    with pytest.raises(obt.DomainError, match=r"xgboost\.json.*needs a domain.*--data"):
-        obt.load(saved[0] / "xgboost.json")
+@pytest.mark.parametrize("name", ["xgboost.json", "catboost.json"])
+def test_one_error_lists_every_feature_without_a_range(saved, name):
+    listed = "'body size', 'colour', 'age', 'zone'"
+    with pytest.raises(obt.DomainError, match=f"{name}.*needs a domain.*{listed}.*--data"):
+        obt.load(saved[0] / name)
+
+
+@pytest.mark.parametrize("name", ["lightgbm.txt", "ydf"])
+def test_a_file_that_stores_its_ranges_needs_no_data(saved, name):
+    forest = obt.load(saved[0] / name)
+    domain, numbers = forest.domain, X.drop(columns="colour")
+    assert sorted(domain.levels[1]) == sorted(X.colour.unique())
+    np.testing.assert_allclose(np.delete(domain.lower, 1), numbers.min(), rtol=1e-6)
+    np.testing.assert_allclose(np.delete(domain.upper, 1), numbers.max(), rtol=1e-6)
+    np.testing.assert_allclose(forest.predict(X), saved[1][Path(name).stem], atol=1e-5)
 
 
 @pytest.mark.parametrize("name", [*TEXT_FILES, *BINARY_FILES, "ydf/nodes-00000-of-00001"])
@@ -193,6 +205,7 @@ def test_other_files_are_not_ours_to_read(tmp_path):
     assert load_model_file(tmp_path, X) is None
 
 
+@pytest.mark.filterwarnings("ignore:.*within float32 rounding")
 def test_the_script_makes_oblique_iris_trees_like_those_shipped(tmp_path, monkeypatch):
     pytest.importorskip("obliquetree")
     shipped = ROOT / "examples" / "models"

@@ -13,7 +13,7 @@ from obliquetrees.trees.model import Model
 from obliquetrees.trees.terms import Terms
 
 _SINGLE, _DOUBLE = 2.0**-23, 2.0**-46  # the error of one operation, with some room
-_LINK_ERROR = 2.0**-19  # learners apply links in float32, or by a fast exponential
+LINK_ERROR = 2.0**-19  # learners apply links in float32, or by a fast exponential
 _TIE = 2.0**-20  # of a feature's size
 _VARIANTS = 256
 
@@ -24,13 +24,13 @@ class Span(NamedTuple):
     low: np.ndarray
     high: np.ndarray
 
-    def widened(self, margin: np.ndarray) -> Span:
+    def widened(self, margin: np.ndarray | float) -> Span:
         return Span(self.low - margin, self.high + margin)
 
     def after(self, link: Link) -> Span:
         low, high = (end.T for end in link.bounds(self.low.T, self.high.T))
         least = 1.0 if link.name in ("logistic", "softmax") else 0.0  # one is 1 minus the others
-        return Span(low, high).widened(_LINK_ERROR * np.maximum(np.abs(high), least))
+        return Span(low, high).widened(LINK_ERROR * np.maximum(np.abs(high), least))
 
     def times(self, matrix: np.ndarray) -> Span:
         up, down = np.maximum(matrix, 0), np.minimum(matrix, 0)

@@ -9,7 +9,7 @@ import numpy as np
 
 from obliquetrees.errors import DomainError, UnsupportedModelError, warn
 from obliquetrees.io.learners import answers, registry
-from obliquetrees.io.learners.check.margins import Span, tie_span, value_span
+from obliquetrees.io.learners.check.margins import LINK_ERROR, Span, tie_span, value_span
 from obliquetrees.io.learners.check.probes import Probes
 from obliquetrees.io.learners.common.containers import Container
 from obliquetrees.io.learners.common.fitted import refusal
@@ -157,6 +157,9 @@ class _Check:
         labels = own.labels[chosen]
         last = np.arange(self.outputs.width) + (not self.outputs.shape)
         is_chosen = (labels[:, :, None] == last).any(axis=1)
+        if link:  # the learner decides on rounded probabilities, which tie where scores do not
+            is_argmax = self.outputs.shape and self.outputs.cutoff is None
+            span = allowed if is_argmax else span.widened(LINK_ERROR)
         best_case = np.where(is_chosen, span.high, span.low)
         return agrees & (class_indices(self.outputs, best_case) == labels).all(axis=1)
 

@@ -41,8 +41,11 @@ def read(model: Any) -> Fitted:
 
 
 def response(model: Any, rows: Any) -> np.ndarray | None:
+    """With `multi:softmax`, XGBoost predicts labels."""
     if not hasattr(model, "inplace_predict"):
-        return None
+        if getattr(model, "objective", None) != "multi:softmax" or hasattr(model, "predict_proba"):
+            return None
+        return scipy.special.softmax(model.predict(rows, output_margin=True), axis=1)
     learner = json.loads(model.save_config())["learner"]
     gives_labels = learner["objective"]["name"] == "multi:softmax"
     if learner["gradient_booster"]["name"] == "gblinear":
@@ -96,7 +99,7 @@ def _document(path: Path) -> dict[str, Any]:
 
 
 def _stored_wrapper(document: dict[str, Any]) -> Wrapper | None:
-    """Before 2.0 the scikit-learn labels stored all their settings, and since then their type."""
+    """Before 2.0 the scikit-learn classes stored all their settings, and since then their type."""
     if not (stored := document["learner"].get("attributes", {}).get("scikit_learn")):
         return None
     settings = json.loads(stored)
