@@ -309,7 +309,7 @@ def test_calls_from_several_threads():
     [
         ([3], {}, "b must be a Tree"),
         ([stumps(2)[0], None], {}, r"more\[0\] must be a Tree"),
-        ([stumps(3)[0]], {}, "domains differ.*with_domain"),
+        ([stumps(3)[0]], {}, "domains differ.*name the features"),
         ([stumps(2)[0]], {"solver": "gurobi"}, "solver must be one of"),
         ([stumps(2)[0]], {"max_leaves": 0}, "max_leaves must be"),
         ([stumps(2)[0]], {"progress": "yes"}, "progress must be"),
