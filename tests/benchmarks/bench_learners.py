@@ -1,23 +1,44 @@
-"""Importing a large scikit-learn forest, and predicting with it, beside scikit-learn itself."""
+"""Importing large models, checking the imports, and predicting beside scikit-learn itself."""
 
 import tracemalloc
 from functools import partial
 
 import numpy as np
+from lightgbm import LGBMClassifier
 from sklearn.datasets import make_friedman1
 from sklearn.ensemble import RandomForestRegressor
+from xgboost import XGBRegressor
 
 import obliquetrees as obt
+from obliquetrees.io.learners import registry
+from obliquetrees.io.learners.check import check_import
+from obliquetrees.io.learners.common.translation import placed
 from tests.benchmarks.measuring import duration, header, row, timed
 
 
 def import_bytes(model, X):
     """The memory that the import keeps, and the most that it holds on the way."""
     tracemalloc.start()
-    forest = obt.from_model(model, X)
+    forest = obt.from_model(model, X, check=False)
     kept, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     return sum(tree.n_nodes for tree in forest), kept, peak
+
+
+def check_costs(models, X):
+    header("model", "trees", "nodes", "import", "check", "check / import")
+    for model in models:
+        (forest, match), importing = timed(lambda model=model: placed(registry.read(model), X))
+        _, checking = timed(partial(check_import, model, forest, match))
+        sizes = len(forest), f"{sum(tree.n_nodes for tree in forest):,}"
+        times = duration(importing), duration(checking), f"{checking / importing:.2f}"
+        row(type(model).__name__, *sizes, *times)
+
+
+def boosters(X, y, n_trees):
+    yield XGBRegressor(n_estimators=n_trees, max_depth=8, n_jobs=1).fit(X, y)
+    classifier = LGBMClassifier(n_estimators=n_trees, learning_rate=0.03, n_jobs=1, verbose=-1)
+    yield classifier.fit(X, np.median(y) < y)
 
 
 def run(n_trees=500, n_rows=20_000):
@@ -29,9 +50,13 @@ def run(n_trees=500, n_rows=20_000):
         model = RandomForestRegressor(count, n_jobs=2, random_state=0)
         _, fitting = timed(partial(model.fit, X, y), seconds=0, warm=False)
         nodes, kept, peak = import_bytes(model, X)
-        forest, importing = timed(partial(obt.from_model, model, X), seconds=0, warm=False)
+        forest, importing = timed(
+            partial(obt.from_model, model, X, check=False), seconds=0, warm=False
+        )
         times = duration(fitting), duration(importing), f"{fitting / importing:.1f}x"
         row(count, f"{nodes:,}", *times, f"{kept / nodes:.0f}", f"{peak / nodes:.0f}")
+
+    check_costs([model.set_params(n_jobs=1), *boosters(X, y, 2 * n_trees)], X)
 
     header(f"rows through {n_trees} trees", "threads", "scikit-learn", "ours", "speed-up")
     for size in (100, n_rows):

@@ -16,7 +16,7 @@ import numpy as np
 
 from obliquetrees.errors import DomainError, warn
 from obliquetrees.io import text
-from obliquetrees.io.learners.common.columns import Column, Columns, looked_up, recoded
+from obliquetrees.io.learners.common.columns import Column, Columns, looked_up, recoded, sample_of
 from obliquetrees.io.learners.common.fitted import (
     Fitted,
     Part,
@@ -35,7 +35,13 @@ from obliquetrees.io.learners.common.ranges import Range
 from obliquetrees.io.learners.common.rounding import finite
 from obliquetrees.runtime.checks import zeros_within_limit
 from obliquetrees.runtime.deferred import require
-from obliquetrees.trees.arrays import ZERO_BAND, ZERO_IS_MISSING, LeafArrays, axis_aligned_nodes
+from obliquetrees.trees.arrays import (
+    PLANE,
+    ZERO_BAND,
+    ZERO_IS_MISSING,
+    LeafArrays,
+    axis_aligned_nodes,
+)
 from obliquetrees.trees.outputs import Outputs
 
 _TESTED = "v4"  # the version of the format
@@ -51,6 +57,7 @@ _DOUBTED_LINK = (
     "some old versions of LightGBM apply no link to such a model, and the file does not tell its "
     'version. If its leaves already hold predictions, drop the link: model.with_output("value")'
 )
+_WHOLE_SINGLES = 2**24  # float32 holds every whole number up to this
 _NAN_IS_ZERO, _ZERO_IS_MISSING = 0, 1
 
 
@@ -145,7 +152,7 @@ def _read_document(document: _Document) -> Fitted:
     line = re.search(r"^pandas_categorical:(.*)", tail, re.MULTILINE)
     listed = (line and json.loads(line[1])) or []
     fitted = Fitted(parts, outputs, count, names, weights, 0.0, are_numbered(names, "Column_"))
-    fitted = fitted.after(partial(_prepared, categorical, listed))
+    fitted = fitted.after(partial(_prepared, categorical, listed, _with_large_splits(parts)))
     return fitted._replace(ranges=_ranges(seen, sorted(categorical), listed))
 
 
@@ -240,8 +247,24 @@ def _leaves(tree: dict[str, str], n_inputs: int) -> LeafArrays:
     return LeafArrays(_numbers(tree, "leaf_const")[:, None], slopes, values)
 
 
-def _prepared(categorical: set[int], listed: list[list[Any]], columns: Columns) -> Columns:
+def _with_large_splits(parts: list[Part]) -> set[int]:
+    """The features at whose thresholds the rounding of a whole number to float32 can matter."""
+    found: set[int] = set()
+    for nodes, _, _ in parts:
+        sizes = np.abs(nodes.threshold)  # 1e300 and more stand for "not missing"
+        is_large = (nodes.kind == PLANE) & (sizes >= _WHOLE_SINGLES) & (sizes < 2.0**64)
+        found.update(nodes.features[nodes.start[:-1][is_large]].tolist())
+    return found
+
+
+def _prepared(
+    categorical: set[int], listed: list[list[Any]], large: set[int], columns: Columns
+) -> Columns:
+    """An array of integers becomes float32, where a data frame of them would become float64."""
     made = list(columns)
+    if large and isinstance(rows := sample_of(columns), np.ndarray) and rows.dtype.kind in "iu":
+        for position in large:
+            made[position] = made[position].cast(np.float32)
     for position, categories in _pandas_columns(categorical, listed, columns).items():
         made[position] = recoded(made[position], categories)
     for position in categorical:

@@ -77,7 +77,7 @@ def test_each_kind_of_fault_is_found(misread, fault, given):
 
 
 def test_a_fault_between_the_rows_is_found_inside_a_pipeline(misread):
-    rows = np.tile([[0.0], [1.0]], (50, 1))
+    rows = np.tile([[0.5], [2.5]], (50, 1))
     model = make_pipeline(StandardScaler(), lightgbm.LGBMRegressor(**SMALL, verbose=-1))
     model.fit(rows, rows[:, 0])
     misread(with_thresholds(lambda thresholds: thresholds + 0.25))
@@ -92,6 +92,15 @@ def test_ties_give_one_warning_with_their_count(misread):
     with pytest.warns(obt.ObliqueTreesWarning, match="7 of the 37 rows.*float32") as said:
         obt.from_model(model, rows)
     assert len(said) == 1
+
+
+def test_ties_among_splits_that_are_one_float32_apart():
+    steps = np.arange(200) % 50
+    rows = 2**24 + steps[:, None]
+    model = lightgbm.LGBMRegressor(n_estimators=3, min_child_samples=1, verbose=-1)
+    model.fit(pd.DataFrame(rows.astype(np.float32), columns=["a"]), np.sin(steps))
+    with pytest.warns(obt.ObliqueTreesWarning, match="float32"):
+        obt.from_model(model, rows)
 
 
 def test_the_sample_is_bounded():
@@ -130,3 +139,11 @@ def test_the_rounding_of_many_float32_sums_passes(offset):
     model = xgboost.XGBRegressor(n_estimators=300, max_depth=1, n_jobs=1).fit(X, Y + offset)
     got = obt.from_model(model, X).predict(X)
     np.testing.assert_allclose(got, model.predict(X), rtol=1e-5, atol=1e-5)
+
+
+def test_what_a_learner_prints_stays_out_of_the_standard_output(capsys):
+    model = lightgbm.LGBMRegressor(**SMALL, feature_fraction=0.9, verbose=0).fit(X, Y)
+    capsys.readouterr()
+    obt.from_model(model, X)
+    printed = capsys.readouterr()
+    assert (printed.out, "feature_fraction" in printed.err) == ("", True)

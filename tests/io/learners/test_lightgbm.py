@@ -118,3 +118,12 @@ def test_after_a_scaler(options):
 
 def test_an_unfitted_model_is_refused():
     assert_refused(lightgbm.LGBMClassifier(), table().X, "LGBMClassifier: it is not fitted")
+
+
+@pytest.mark.parametrize("container", [np.asarray, pd.DataFrame])
+@pytest.mark.parametrize("dtype", ["int32", "int64", "uint64"])
+def test_whole_numbers_beyond_float32(container, dtype):
+    steps = np.arange(200) % 50
+    X = container((2**24 + steps[:, None]).astype(dtype))
+    model = lightgbm.LGBMRegressor(**SMALL).fit(X, np.sin(steps))
+    np.testing.assert_allclose(obt.from_model(model, X).predict(X), model.predict(X))

@@ -58,9 +58,11 @@ def tie_span(model: Model, points: np.ndarray, sizes: np.ndarray) -> Span:
     steps = _TIE * (np.abs(points) + sizes)
     for tree in model.terms().all_trees:
         steps[:, list(tree.category_features)] = 0
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], (_VARIANTS, 1, points.shape[1]))
-    signs[0] = 0
-    moved = (points + signs * steps).reshape(-1, points.shape[1])
+    rng = np.random.default_rng(0)
+    shares = rng.choice([-1.0, 1.0], (_VARIANTS, 1, points.shape[1]))
+    shares[::2] *= 2.0 ** rng.uniform(-5, 0, shares[::2].shape)  # a whole step can pass two splits
+    shares[0] = 0
+    moved = (points + shares * steps).reshape(-1, points.shape[1])
 
     def sum_span(terms: Terms) -> Span:
         low, high = np.tile(terms.intercept, (2, len(points), 1))

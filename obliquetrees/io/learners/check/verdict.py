@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import sys
+import threading
 from collections.abc import Iterator
+from contextlib import redirect_stdout
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +22,7 @@ from obliquetrees.trees.model import Model
 from obliquetrees.trees.outputs import class_indices
 
 _TIE_CELLS = 2**13  # of the points whose ties are tried at once
+_ONE_REDIRECTION = threading.RLock()  # two that overlap would never give stdout back
 
 
 class _Answers(NamedTuple):
@@ -86,9 +90,10 @@ class _Check:
         points, labels = self.probes.points[positions], None
         try:
             rows = form(np.tile(points, (self.fitted.least_batch, 1)))
-            response = answers.response(self.model, rows)
-            if with_labels and self.outputs.classes:
-                labels = answers.labels(self.model, rows)
+            with _ONE_REDIRECTION, redirect_stdout(sys.stderr):  # LightGBM prints as it predicts
+                response = answers.response(self.model, rows)
+                if with_labels and self.outputs.classes:
+                    labels = answers.labels(self.model, rows)
         except MemoryError:
             raise
         except Exception as error:  # a learner can raise anything
