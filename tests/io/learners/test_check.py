@@ -77,10 +77,10 @@ def test_each_kind_of_fault_is_found(misread, fault, given):
 
 
 def test_a_fault_between_the_rows_is_found_inside_a_pipeline(misread):
-    rows = np.tile([[0.5], [2.5]], (50, 1))
+    rows = np.repeat(np.arange(4) + 0.5, 25)[:, None]
     model = make_pipeline(StandardScaler(), lightgbm.LGBMRegressor(**SMALL, verbose=-1))
     model.fit(rows, rows[:, 0])
-    misread(with_thresholds(lambda thresholds: thresholds + 0.25))
+    misread(with_thresholds(lambda thresholds: thresholds + 0.1))
     with pytest.raises(obt.UnsupportedModelError, match=r"LightGBM .* with scikit.*of the domain"):
         obt.from_model(model, rows)
 
