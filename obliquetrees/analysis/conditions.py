@@ -24,6 +24,7 @@ from obliquetrees.trees.regions import Step, region_of
 
 ANY_VALUE = float(np.finfo(float).max)  # as a threshold, it only tells missing values apart
 _LONG_PATH = 64
+_MANY_FEATURES, _SAME_PLANE = 12, 1e-5
 
 
 class Condition:
@@ -111,8 +112,27 @@ def needed(domain: Domain, conditions: Sequence[Condition], strays: np.ndarray) 
 def _is_implied(domain: Domain, condition: Condition, others: list[Condition]) -> bool:
     tree, node, left = condition.step
     features = _linked_features(domain, condition, others)
-    steps = [other.step for other in others if not features.isdisjoint(other.feature_set)]
+    others = [other for other in others if not features.isdisjoint(other.feature_set)]
+    if len(features) > _MANY_FEATURES:
+        others = _without_twins(domain, condition, others)
+    steps = [other.step for other in others]
     return region_of(domain, [*steps, (tree, node, not left)]).is_empty()
+
+
+def _without_twins(domain: Domain, first: Condition, others: list[Condition]) -> list[Condition]:
+    """One of each set of nearly equal oblique planes: what lies between takes rationals to find."""
+    planes, kept = [np.zeros(domain.n_features + 1)], []
+    for one in (first, *others):
+        if len(one.features) > 1:
+            plane = np.zeros(domain.n_features + 1)
+            plane[one.features] = one.weights * (domain.upper - domain.lower)[one.features]
+            plane[-1] = one.threshold - one.weights @ domain.lower[one.features]
+            plane /= np.abs(plane).max() or 1.0
+            if np.abs(np.array(planes)[:, None] - [plane, -plane]).max(axis=2).min() < _SAME_PLANE:
+                continue
+            planes.append(plane)
+        kept.append(one)
+    return [one for one in kept if one is not first]
 
 
 def _linked_features(domain: Domain, condition: Condition, others: list[Condition]) -> set[int]:

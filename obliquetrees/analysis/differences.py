@@ -9,6 +9,8 @@ import numpy as np
 
 from obliquetrees.algebra.affine import to_tree
 from obliquetrees.analysis.regions import Difference, Differences, Source
+from obliquetrees.analysis.summary.samples import Figures
+from obliquetrees.analysis.summary.slabs import Leaves, summarise_slabs
 from obliquetrees.analysis.summary.stages import Size, Summary, summarise, summarise_sample
 from obliquetrees.errors import InputError, TooLargeError
 from obliquetrees.runtime.checks import instance_of, whole_number
@@ -25,6 +27,7 @@ from obliquetrees.trees.scales import setting_words
 from obliquetrees.trees.tree import Tree, assemble, has_constant_leaves
 
 MAX_FOREST_LEAVES = 20_000
+_OF_SLABS = "The models are near copies: each region is one leaf of a tree and one of its twin."
 
 
 def differences(
@@ -46,7 +49,8 @@ def differences(
 
     For trees and small forests, a region is what one leaf of each shares. Larger models and opaque
     ones get a summary: a few disjoint regions with short rules, fitted to the difference on some
-    points and measured on others.
+    points and measured on others. For near copies, such as a model and its rounded copy, those
+    are the thin regions between a tree's splits and its twin's.
 
     Parameters
     ----------
@@ -100,9 +104,14 @@ def differences(
             trees = _as_trees(models, options.measure, insists=summary is not None)
         if trees:
             return _listed_cells(models, trees, top, options)
-        return _listed_summary(
-            models, summarise(models, Size.of(top, max_conditions), options), options
-        )
+        size = Size.of(top, max_conditions)
+        if not max_conditions and (slabs := summarise_slabs(models, size.regions, options)):
+            result = _listed_regions(
+                models, *slabs, np.zeros((0, models[0].domain.n_features)), options
+            )
+            result.remark = _OF_SLABS
+            return result
+        return _listed_summary(models, summarise(models, size, options), options)
 
 
 def summary_at(
@@ -185,16 +194,26 @@ def _pair(model: Model, values: np.ndarray) -> tuple[Any, Any]:
 
 
 def _listed_summary(models: Sequence[Model], summary: Summary, options: Options) -> Differences:
-    regions, points, figures = summary
+    regions = [{tree: int(tree.leaf_arrays.values.argmax())} for tree in summary.regions]
+    return _listed_regions(models, regions, summary.figures, summary.points, options)
+
+
+def _listed_regions(
+    models: Sequence[Model],
+    regions: list[Leaves],
+    figures: Figures,
+    points: np.ndarray,
+    options: Options,
+) -> Differences:
     result = _empty_list(models, options, figures.all_explained)
     probability, share, explained = (
         own.published(result.scale, result.measure) for own in figures[:3]
     )
     for place in np.argsort(-figures.share.value, kind="stable").tolist():
         if figures.share.value[place]:
-            tree, values = regions[place], _pair(models[0], figures.values[place])
-            source, row = Source([tree], points), int(tree.leaf_arrays.values.argmax())
-            result.append(Difference(source, [row], probability[place], values, share[place]))
+            source, rows = Source(list(regions[place]), points), regions[place].values()
+            values = _pair(models[0], figures.values[place])
+            result.append(Difference(source, rows, probability[place], values, share[place]))
             result[-1].explained = explained[place]
     result.is_summary, result.n_regions = True, len(result)
     if figures.shows_difference and not result:

@@ -49,6 +49,12 @@ def _bitsets() -> None:
     obt.Forest([_stump([1, 1]), _stump([1, 0])] * 32).predict([[0, 0]] * 2**12)
 
 
+def _near_copies() -> None:
+    cube = obt.Domain([0] * 8, [1] * 8)
+    splits = (obt.Split(obt.Hyperplane([1] * 8, 0.1), obt.Leaf(v), obt.Leaf(0)) for v in (0, 1))
+    obt.distance(*(obt.Tree(cube, split) for split in splits), method="montecarlo", samples=100)
+
+
 def _axis_aligned() -> None:
     a, b = _stump([1, 0]), _stump([0, 1])
     obt.correlation(a, b), obt.distance(a, b, measure=obt.Independent([scipy.stats.norm()] * 2))
@@ -67,6 +73,7 @@ PARTS: list[Callable[[], None]] = [
     _overlay,
     _algebra,
     _polytopes,
+    _near_copies,
     _bitsets,
     _points,
     _wavelets,

@@ -23,8 +23,10 @@ from obliquetrees.statistics.labels import Labeller
 from obliquetrees.statistics.montecarlo.averages import JointAverages
 from obliquetrees.statistics.montecarlo.estimation import Goal, fed
 from obliquetrees.statistics.montecarlo.points import Points
+from obliquetrees.statistics.near_copies.estimation import near_setting
 from obliquetrees.statistics.options import Options
 from obliquetrees.statistics.results import Result
+from obliquetrees.statistics.statistic import Statistic
 from obliquetrees.statistics.sums import Problem, gather
 from obliquetrees.trees.alignment import aligned, check_model, on_one_domain
 from obliquetrees.trees.model import Model
@@ -73,8 +75,9 @@ def comparison(a: Model, b: Model, options: Options) -> Comparison:
 
 def _of_values(a: Model, b: Model, options: Options) -> Comparison:
     problem = gather(aligned([a, b]))
+    shared = _for_shared_points(_DISTANCE, [a, b], options)
     results = by_best_method(
-        problem, options, partial(_from_cells, problem), partial(_from_points, problem, options)
+        problem, options, partial(_from_cells, problem), partial(_from_points, problem, shared)
     )
     distance, correlation, *deviations = (
         finished(result, statistic, problem, options)
@@ -92,7 +95,17 @@ def _of_values(a: Model, b: Model, options: Options) -> Comparison:
 def _may_be_bettered(found: Estimate, is_simpler: bool, options: Options) -> bool:
     """On its own, a difference skips the trees and branches that both models have."""
     may_be_exact = is_simpler and options.method == "auto"
-    return found.method == "montecarlo" and (may_be_exact or found.stderr > _POOR * found)
+    is_poor = found.stderr > min(_POOR, options.rtol or 1) * found
+    return found.method == "montecarlo" and (may_be_exact or is_poor)
+
+
+def _for_shared_points(statistic: Statistic, models: list[Model], options: Options) -> Options:
+    """Plain points would chase `rtol` in vain for near copies, which get a pass of their own."""
+    if not options.rtol or options.method in ("exact", "cdd"):
+        return options
+    statistic, problem = statistic.posed(models, None)
+    is_near = near_setting(statistic, problem, Points(problem, options))
+    return options._replace(rtol=None) if is_near else options
 
 
 def _from_cells(problem: Problem, integrator: Integrator) -> list[Result]:
@@ -121,7 +134,8 @@ def _of_classes(
     if labeller.n_targets > 1 or len(labeller.classes) > _MOST_CLASSES:
         return integrate(Disagreement(), models, options), None, labeller.classes
     problem = gather(models)
-    disagreement, masses = confusion(Disagreement(labeller=labeller), problem, options)
+    shared = _for_shared_points(Disagreement(), models, options)
+    disagreement, masses = confusion(Disagreement(labeller=labeller), problem, shared)
     if _may_be_bettered(disagreement, len(problem.trees) <= 2, options):
         disagreement = integrate(Disagreement(), models, options)
     return disagreement, masses, labeller.classes

@@ -16,7 +16,7 @@ from obliquetrees.statistics.budget import AUTO_WORK, USE_SAMPLING, NotExactErro
 from obliquetrees.statistics.exact.choice import exact_integrator
 from obliquetrees.statistics.exact.integrator import Integrator
 from obliquetrees.statistics.exact.reduction import exact_result
-from obliquetrees.statistics.montecarlo.estimation import averaged_result
+from obliquetrees.statistics.near_copies.estimation import sampled_result
 from obliquetrees.statistics.options import Options
 from obliquetrees.statistics.results import Result
 from obliquetrees.statistics.statistic import Statistic
@@ -65,7 +65,7 @@ def integrate(
         problem,
         options,
         partial(exact_result, statistic, problem),
-        partial(averaged_result, statistic, problem, options),
+        partial(sampled_result, statistic, problem, options),
     )
     statistic.check(result)
     return finished(result, statistic, problem, options, scale)

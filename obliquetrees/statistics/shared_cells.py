@@ -16,10 +16,13 @@ from obliquetrees.statistics.integration import by_best_method, with_total_mass
 from obliquetrees.statistics.measures.measure import Measure
 from obliquetrees.statistics.montecarlo.estimation import Goal, run
 from obliquetrees.statistics.montecarlo.evaluation import ranges, unseen_error
+from obliquetrees.statistics.montecarlo.keyed import grouped, merged
 from obliquetrees.statistics.montecarlo.points import Points, Span
+from obliquetrees.statistics.near_copies.estimation import sample_near_copies
+from obliquetrees.statistics.near_copies.regions import Regions, all_regions
 from obliquetrees.statistics.options import Options, Seed, checked_options
 from obliquetrees.statistics.results import Result
-from obliquetrees.statistics.statistic import square_spread
+from obliquetrees.statistics.statistic import Quadratic, square_spread
 from obliquetrees.statistics.sums import Problem, Sum
 from obliquetrees.trees.alignment import aligned
 from obliquetrees.trees.evaluation import RunningSum, reached_leaves
@@ -28,6 +31,7 @@ from obliquetrees.trees.tree import Tree
 _EACH = Sum((0,), (1.0,)), Sum((1,), (1.0,))
 _DIFFERENCE = Sum((0, 1), (1.0, -1.0))
 _MASS, _SQUARE, _FOURTH, _VALUES = range(4)  # the columns of a table of totals
+_ENOUGH_POINTS = 100  # in a cell, for plain ones to weigh it
 
 
 class SharedCells(NamedTuple):
@@ -36,6 +40,13 @@ class SharedCells(NamedTuple):
     probability: EstimateArray
     values: np.ndarray  # (cells, 2, outputs): the mean of each tree
     contribution: EstimateArray  # to the squared distance
+
+
+class Weighed(NamedTuple):
+    keys: np.ndarray  # of the pairs of leaves
+    values: np.ndarray
+    probability: Result
+    contribution: Result
 
 
 def shared_cells(
@@ -55,24 +66,18 @@ def shared_cells(
     trees = aligned([a, b])
     problem = Problem(trees[0].domain, trees, [_DIFFERENCE], [trees[0].outputs], 1.0)
     with checked_options(measure, method, samples, rtol, seed, n_jobs, progress) as options:
-        keys, totals, probability, contribution = by_best_method(
+        keys, values, probability, contribution = by_best_method(
             problem, options, _from_cells, lambda: _from_points(problem, options)
         )
         published: Any = (
             probability.published(),
             with_total_mass(contribution, problem.domain, options).published(),
         )
-    values = (totals[:, _VALUES:] / totals[:, :1]).reshape(len(keys), 2, -1)
     leaves = np.column_stack(np.divmod(keys, trees[1].n_leaves))
     for side, tree in enumerate(trees):
         if tree.leaf_arrays.slopes is None and tree.leaf_arrays.functions is None:
             values[:, side] = tree.leaf_arrays.values[leaves[:, side]]  # free of rounding
     return SharedCells(trees, leaves, published[0], values, published[1])
-
-
-def _grouped(keys: np.ndarray, table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    distinct, places = np.unique(keys, return_inverse=True)
-    return distinct, np.column_stack([np.bincount(places, column) for column in table.T])
 
 
 def _totals(
@@ -83,7 +88,7 @@ def _totals(
     values: list[np.ndarray],
 ) -> tuple[np.ndarray, np.ndarray]:
     table = np.vstack([np.ones(len(masses)), squares, squares**2, *values]) * masses
-    return _grouped(leaves[0].astype(np.int64) * trees[1].n_leaves + leaves[1], table.T)
+    return grouped(leaves[0].astype(np.int64) * trees[1].n_leaves + leaves[1], table.T)
 
 
 def _cell_totals(trees: Sequence[Tree], cells: Cells, width: int) -> tuple[np.ndarray, np.ndarray]:
@@ -95,14 +100,15 @@ def _cell_totals(trees: Sequence[Tree], cells: Cells, width: int) -> tuple[np.nd
     return _totals(trees, cells.leaves, cells.masses, squares, values)
 
 
-def _from_cells(integrator: Integrator) -> tuple[np.ndarray, np.ndarray, Result, Result]:
+def _means(totals: np.ndarray) -> np.ndarray:
+    return (totals[:, _VALUES:] / totals[:, :1]).reshape(len(totals), 2, -1)
+
+
+def _from_cells(integrator: Integrator) -> Weighed:
     integrator.plan([(0, 1)])
     keys, totals = integrator.map(_cell_totals, [((0, 1), integrator.trees[0].n_outputs)])[0]
-    return (
-        keys,
-        totals,
-        *(Result.computed(totals[:, i], integrator.method) for i in (_MASS, _SQUARE)),
-    )  # type: ignore[return-value]
+    figures = (Result.computed(totals[:, i], integrator.method) for i in (_MASS, _SQUARE))
+    return Weighed(keys, _means(totals), *figures)
 
 
 class _Counts:
@@ -132,7 +138,7 @@ class _Counts:
             self.merged()
 
     def merged(self) -> tuple[np.ndarray, np.ndarray]:
-        self._parts = [_grouped(*map(np.concatenate, zip(*self._parts, strict=True)))]
+        self._parts = [merged(self._parts)]
         return self._parts[0]
 
     def average(self, sums: np.ndarray, squares: np.ndarray, spread: Any) -> Result:
@@ -149,21 +155,38 @@ class _Counts:
         return self.average(totals[_SQUARE], totals[_FOURTH], self._spread)
 
 
-def _from_points(
-    problem: Problem, options: Options
-) -> tuple[np.ndarray, np.ndarray, Result, Result]:
+def _from_points(problem: Problem, options: Options) -> Weighed:
     points = Points(problem, options)
-    run(
-        counts := _Counts(problem, points),
-        points,
-        options,
-        Goal.of(points, options, takes_root=True),
-    )
+    goal = Goal.of(points, options, takes_root=True)
+    if near := sample_near_copies(Quadratic(takes_root=True), problem, points, options):
+        most = max(points.planned_count, *(part.count for part in near.parts), 0)
+        goal = goal._replace(most=most, rtol=None)
+    run(counts := _Counts(problem, points), points, options, goal)
     keys, totals = counts.merged()
     masses, squares, fourths = totals.T[:_VALUES]
-    return (
-        keys,
-        totals,
+    figures = (
         counts.average(masses, masses, 1.0),
         counts.average(squares, fourths, squares / masses),
+    )
+    plain = Weighed(keys, _means(totals), *figures)
+    if not near or not near.strata_parts:
+        return plain
+    return _joined(plain, masses, all_regions(near, _EACH, options), problem.trees[1].n_leaves)
+
+
+def _joined(plain: Weighed, counts: np.ndarray, thin: Regions, n_columns: int) -> Weighed:
+    """Each cell as plain points weighed it, unless they were few and draws in strata reached it."""
+    keys = thin.leaves[:, 0] * n_columns + thin.leaves[:, 1]
+    is_thin = ~np.isin(keys, plain.keys[counts >= _ENOUGH_POINTS])
+    is_plain = ~np.isin(plain.keys, keys[is_thin])
+
+    def both(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        return np.concatenate([one[is_plain], other[is_thin]])
+
+    probability, contribution = (
+        one._replace(value=both(one.value, other.value), stderr=both(one.stderr, other.stderr))
+        for one, other in zip(plain[2:], (thin.probability, thin.contribution), strict=True)
+    )
+    return Weighed(
+        both(plain.keys, keys), both(plain.values, thin.values), probability, contribution
     )

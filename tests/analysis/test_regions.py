@@ -196,7 +196,8 @@ def test_sampled_shares_have_honest_errors():
 
 
 def test_a_sample_that_sees_nothing_does_not_claim_equality():
-    found = obt.differences(*load_case("corner-40d")[:2], method="montecarlo", samples=1000)
+    plain = obt.Sampled(lambda rng, count: rng.random((count, 40)))
+    found = obt.differences(*load_case("corner-40d")[:2], measure=plain, samples=1000)
     assert not found.exact
     assert "may differ" in str(found)
 

@@ -13,6 +13,8 @@ TRUTHS = {
     "inner": lambda expected: expected["inner"],
 }
 
+PLAIN_POINTS = obt.Sampled(lambda rng, count: rng.random((count, 40)))
+
 
 def hits(estimate, truth, samples=4000):
     results = [estimate(method="montecarlo", samples=samples, seed=seed) for seed in range(200)]
@@ -54,7 +56,8 @@ def test_the_errors_of_pairwise_cover_the_truth(metric):
 
 def test_a_difference_that_was_not_seen_is_not_ruled_out():
     a, b, expected = load_case("corner-40d")
-    for got in (obt.distance(a, b, samples=1000), obt.pairwise([a, b], samples=1000)[0, 1]):
+    drawn = obt.distance(a, b, measure=PLAIN_POINTS, samples=1000)
+    for got in (drawn, obt.pairwise([a, b], samples=1000)[0, 1]):
         assert not got.exact
         assert got + 2 * got.stderr == pytest.approx((3 / 1000) ** 0.5)
         assert got.stderr > expected["squared_distance"] ** 0.5
@@ -82,7 +85,7 @@ def test_rtol_goes_on_with_sobol_points():
 def test_rtol_that_is_out_of_reach_warns():
     a, b, _ = load_case("corner-40d")
     with pytest.warns(obt.ObliqueTreesWarning, match="stopped at 50,000 points"):
-        obt.distance(a, b, rtol=0.01, samples=50_000)
+        obt.distance(a, b, measure=PLAIN_POINTS, rtol=0.01, samples=50_000)
 
 
 def test_seeds_repeat_and_differ():

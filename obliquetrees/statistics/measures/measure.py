@@ -78,6 +78,8 @@ class Sampler(ABC):
 
     @cached_property
     def acceptance(self) -> float:
+        if not len(self.domain.constraints[1]):
+            return 1.0
         size = batch_size(self.domain.n_features)
         shares = [self._accepted(self.draw(first, size)).mean() for first in range(0, 2**16, size)]
         return float(np.mean(shares))

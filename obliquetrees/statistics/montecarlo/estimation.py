@@ -72,8 +72,10 @@ class Estimator(Protocol):
 Fed = TypeVar("Fed", bound=Estimator)
 
 
-def averaged_result(statistic: Statistic, problem: Problem, options: Options) -> Result:
-    points, distributes = Points(problem, options), len(problem.trees) > 2
+def averaged_result(
+    statistic: Statistic, problem: Problem, points: Points, options: Options
+) -> Result:
+    distributes = len(problem.trees) > 2
     goal = Goal.of(points, options, statistic.takes_root, statistic.of_equal_models == 0)
     if problem.n_rows is not None:
         return run(Gram(statistic, problem, points), points, options, goal, distributes)
@@ -102,12 +104,16 @@ def run(
     estimator: Estimator, points: Points, options: Options, goal: Goal, distributes: bool = False
 ) -> Result:
     result = _feed(estimator, points, options, goal, distributes)
+    warn_if_short(goal, result)
+    return result
+
+
+def warn_if_short(goal: Goal, result: Result) -> None:
     if goal.excess(result) > 1:
         warn(
             f"sampling stopped at {goal.most:,} points, before the standard error reached "
             f"rtol={goal.rtol:g}. Raise samples to go on"
         )
-    return result
 
 
 def _feed(

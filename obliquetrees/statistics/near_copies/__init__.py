@@ -1,0 +1,1 @@
+"""Importance sampling of the small set on which a model and its near copy differ."""
