@@ -41,7 +41,7 @@ def way_to_one_domain(one: Model, other: Model) -> str:
     """Advice for two models whose domains differ."""
     same_count = one.domain.n_features == other.domain.n_features
     if not (same_count or (one.domain.names and other.domain.names)):
-        return "Import the models on data frames, or name the features, to tell which is which"
+        return "Import the models on data frames, or name the features with with_domain"
     categories = set()  # of one model, which the union would make continuous
     for model, domain in ((one, other.domain), (other, one.domain)):
         places = feature_positions(model.domain, domain)

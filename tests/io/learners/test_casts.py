@@ -69,6 +69,8 @@ def assert_follows(model, X, y=Y):
 )
 def test_every_mix_of_types(name, types, library):
     X = in_container(BASE.astype(dict(zip(BASE, types.split(), strict=True))), library)
+    if name == "power" and "float16" in types:
+        pytest.importorskip("sklearn", "1.7")  # before that its own fit fails
     assert_follows(make_pipeline(*map(clone, STAGES[name]), booster()), X)
 
 
@@ -100,7 +102,8 @@ def test_an_imputer_of_nan_takes_none_for_a_level(library, marker):
     X["colour"] = pd.Series(
         np.where(X.colour.isna(), marker, X.colour.astype(object)), dtype=object
     )
-    text = make_pipeline(SimpleImputer(strategy="most_frequent"), steps.OneHotEncoder())
+    encoder = steps.OneHotEncoder(sparse_output=False)
+    text = make_pipeline(SimpleImputer(strategy="most_frequent"), encoder)
     columns = make_column_transformer((text, ["colour"]), remainder="passthrough")
     if library == "polars" or marker is None:
         text[0].set_params(strategy="constant")  # the most frequent cannot be None's peer
