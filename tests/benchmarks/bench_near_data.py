@@ -3,6 +3,7 @@
 The measures see only the training rows. The truth is from the learners' own predictions on the
 held-out rows. Squared distances are averaged over the splits. An entry is the relative error for
 two random forests, a forest and XGBoost, two CART trees, and XGBoost on two halves of the rows.
+The truth rests on few rows too, so its own standard error stands beside them.
 """
 
 import time
@@ -17,6 +18,7 @@ from tests.benchmarks.measuring import duration, header, peak_megabytes, row
 from tests.support import stump, unit_cube
 
 N_TREES, SAMPLES, MOST_SPLITS = 30, 8000, 15
+UNSEEN = (*FRESH, "economics", "meat", "seals", "grunfeld", "macrodata")
 PAIRS = (0, 1), (0, 2), (3, 4), (5, 6)
 MEASURES = {"NearData": obt.NearData, "uniform": lambda X: None, "training rows": obt.Empirical}
 
@@ -38,14 +40,17 @@ def trained(X, y, is_class):
 
 
 def errors(name):
-    """As (measures, pairs)."""
+    """As (measures, pairs), and the relative standard error of the truth for each pair."""
     X, y, is_class = load(name)
     X, categories = coded(X)
-    truth, found = np.zeros(len(PAIRS)), np.zeros((len(MEASURES), len(PAIRS)))
+    squares, turns = np.zeros((len(PAIRS), len(X))), np.zeros(len(X))
+    found = np.zeros((len(MEASURES), len(PAIRS)))
     for seed, train in enumerate(splits(X, MOST_SPLITS)):
         learners = trained(X[train], y[train], is_class)
         held = [(one.predict_proba if is_class else one.predict)(X[~train]) for one in learners]
-        truth += [((held[i] - held[j]) ** 2).sum() / len(held[i]) for i, j in PAIRS]
+        gaps = np.array([np.c_[held[i] - held[j]] for i, j in PAIRS])
+        squares[:, ~train] += (gaps**2).sum(axis=2) / len(held[0])
+        turns += ~train
         domain = obt.Domain.from_data(X[train], categories)
         models = [obt.from_model(one, domain).response() for one in learners]
         for totals, make in zip(found, MEASURES.values(), strict=True):
@@ -53,18 +58,22 @@ def errors(name):
             options = {"measure": make(X[train]), "method": method, "samples": SAMPLES}
             matrix = obt.pairwise(models, metric="squared_distance", seed=seed, **options)
             totals += [matrix[pair] for pair in PAIRS]
-    return np.sqrt(found / truth) - 1
+    truth = squares.sum(axis=1)
+    noise = np.linalg.norm(squares / truth[:, None] - turns / turns.sum(), axis=1) / 2
+    return np.sqrt(found / truth) - 1, noise
 
 
 def accuracy():
-    header("data", *MEASURES)
+    header("data", *MEASURES, "error of the truth")
     sizes = {}
-    for name in (*DESIGNED_ON, *FRESH):
-        sizes[name] = np.abs(own := errors(name))
-        row(name + "*" * (name in DESIGNED_ON), *(" ".join(map("{:+.0%}".format, e)) for e in own))
-    for label, names in (("all", sizes), ("without *", FRESH)):
+    for name in (*DESIGNED_ON, *UNSEEN):
+        own, noise = errors(name)
+        sizes[name] = np.abs(own)
+        entries = (" ".join(map("{:+.0%}".format, e)) for e in own)
+        row(name + "*" * (name in DESIGNED_ON), *entries, " ".join(map("{:.0%}".format, noise)))
+    for label, names in (("all", sizes), ("without *", UNSEEN)):
         together = np.hstack([sizes[name] for name in names])
-        row(label, *(f"median {np.median(e):.0%}, worst {e.max():.0%}" for e in together))
+        row(label, *(f"median {np.median(e):.0%}, worst {e.max():.0%}" for e in together), "")
 
 
 def cost():

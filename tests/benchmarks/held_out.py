@@ -1,7 +1,7 @@
 """Real data sets, split into rows that train and rows that judge.
 
-The first eight are those on which `NearData` was designed. The others come with plotnine and
-statsmodels, and were first tried when it was finished.
+They come with scikit-learn, plotnine and statsmodels, whose documentation credits each.
+`DESIGNED_ON` are those that shaped `NearData`.
 """
 
 import numpy as np
@@ -13,9 +13,9 @@ from tests.real_data import table
 
 DESIGNED_ON = (
     *("iris", "wine", "diabetes", "breast_cancer", "digits"),
-    *("penguins", "diamonds", "modechoice"),
+    *("penguins", "diamonds", "modechoice", "mpg", "anes96", "fair", "randhie", "star98"),
 )
-FRESH = ("mpg", "txhousing", "midwest", "anes96", "fair", "randhie", "star98")
+FRESH = ("txhousing", "midwest")
 MOST_ROWS = 10_000
 
 # The target, and the columns that name a row or give the target away.
@@ -30,6 +30,11 @@ _COLUMNS = {
     "fair": ["affairs"],
     "randhie": ["mdvis"],
     "star98": ["NABOVE", "NBELOW"],
+    "economics": ["unemploy", "date"],
+    "meat": ["beef", "date"],
+    "seals": ["delta_long"],
+    "grunfeld": ["invest"],
+    "macrodata": ["realinv"],
 }
 
 
@@ -39,6 +44,7 @@ def load(name):
         X, y = getattr(datasets, f"load_{name}")(return_X_y=True, as_frame=True)
         return X, y, name != "diabetes"
     frame = getattr(surveys, name).load_pandas().data if hasattr(surveys, name) else table(name)
+    frame = frame.astype(dict.fromkeys(frame.select_dtypes(exclude="number"), "category"))
     frame = frame.dropna(subset=_COLUMNS[name][0])
     frame = frame.sample(min(len(frame), MOST_ROWS), random_state=0)
     X, y = frame.drop(columns=_COLUMNS[name]), frame[_COLUMNS[name][0]]

@@ -51,6 +51,17 @@ def test_forest_distances_run_on_the_cluster(client):
     assert tasks_run(client) - before == 2
 
 
+def test_points_near_the_data_are_the_same_on_the_cluster(client):
+    trees, rows = trees_of(6, 3, None), np.random.default_rng(1).random((300, 4))
+    rows[:, 0] = rows[:, 0].round(1)
+    local = obt.pairwise(trees, measure=obt.NearData(rows), samples=100_000, n_jobs=1)
+    before = tasks_run(client)
+    with joblib.parallel_config(backend="dask"):
+        remote = obt.pairwise(trees, measure=obt.NearData(rows), samples=100_000)
+    assert np.array_equal(local, remote)
+    assert tasks_run(client) - before == 2
+
+
 def test_a_worker_may_end_midway(client):
     trees, ended = trees_of(16, 5, None, size=6), []
     local = obt.pairwise(trees, method="exact")

@@ -23,7 +23,7 @@ def points(X, count=20_000, domain=None, **options):
 
 def share_of_new(drawn, X):
     known = set(map(bytes, np.ascontiguousarray(X, float)))
-    return np.mean([bytes(point) not in known for point in np.ascontiguousarray(drawn)])
+    return np.mean([bytes(point) not in known for point in np.ascontiguousarray(drawn, float)])
 
 
 @pytest.fixture
@@ -117,9 +117,24 @@ def test_rows_that_repeat_by_nature_keep_their_weight(rng):
     assert np.mean(~points(spiked).any(axis=1)) == pytest.approx(0.7, abs=0.02)
 
 
+def test_known_rows_come_back_as_often_as_in_new_data(rng):
+    people = rng.random((1500, 3))
+    visits = people[rng.integers(1500, size=6000)]
+    X, held = visits[:2000].round(2), visits[2000:].round(2)
+    assert share_of_new(points(X), X) == pytest.approx(share_of_new(held, X), abs=0.03)
+
+
+def test_ratings_move_to_new_combinations(rng):
+    X, held = np.split(rng.binomial(4, 0.5, (4000, 7)), 2)
+    drawn = points(X)
+    assert share_of_new(drawn, X) > 0.7 * share_of_new(held, X)
+    shares = np.bincount(drawn.astype(int).ravel()) / drawn.size
+    np.testing.assert_allclose(shares, stats.binom(4, 0.5).pmf(range(5)), atol=0.03)
+
+
 def test_neighbours_are_the_nearest(rng):
     scores = rng.random((8, 700), np.float32)
-    nearest, donors = neighbours.nearest_neighbours(scores, 6)
+    nearest, donors = neighbours.nearest_neighbours(scores, 6, np.arange(700))
     np.testing.assert_array_equal(nearest, spatial.KDTree(scores.T).query(scores.T, 7)[1][:, 1:])
     assert (np.bincount(donors.ravel()) == 6).all()
 
@@ -127,7 +142,9 @@ def test_neighbours_are_the_nearest(rng):
 def test_neighbours_within_blocks_are_nearly_as_near(rng, monkeypatch):
     monkeypatch.setattr(neighbours, "_SEARCH_WORK", 0)
     rows = rng.random((5000, 3)) @ rng.random((3, 12)) / 3
-    nearest = neighbours.nearest_neighbours(rows.T.astype(np.float32, order="C"), 10)[0]
+    nearest = neighbours.nearest_neighbours(
+        rows.T.astype(np.float32, order="C"), 10, np.arange(5000)
+    )[0]
     found = np.linalg.norm(rows[nearest] - rows[:, None], axis=2)
     assert found.min() > 0
     assert found.mean() < 1.15 * spatial.KDTree(rows).query(rows, 11)[0][:, 1:].mean()

@@ -37,7 +37,7 @@ class NearData(Measure):
     X : array_like or data frame
         It may have categories and missing values, which keep their shares. Only the models'
         features count. Rows outside the domain's box count too. Rows that break its linear
-        constraints do not.
+        constraints do not. Repeated rows stay as they are, since new rows will repeat them too.
     neighbours : int
         More of them give points further from the rows.
 
@@ -58,7 +58,7 @@ class NearData(Measure):
         prepared = self._latest
         if prepared is None or prepared.domain != domain:
             prepared = self._latest = self._prepared(domain)
-        own_values = np.split(prepared.near.values, prepared.near.starts[1:])
+        own_values = np.split(prepared.near.values, prepared.near.starts[1:-1])
         for feature in set().union(*(tree.category_features for tree in trees)):
             domain.check_levels(feature, own_values[feature])
         if any(tree.pruned for tree in trees):
@@ -66,15 +66,14 @@ class NearData(Measure):
         return _NearSampler(prepared, trees, seed)
 
     def _prepared(self, domain: Domain) -> _Prepared:
-        scores, scales = _scored(self.data.support(domain)[0], domain)
-        nearest, donors = nearest_neighbours(scores, self.neighbours)
-        values, is_discrete, is_smooth = zip(*scales, strict=True)
+        scores, scales, is_repeated = _scored(self.data.support(domain)[0], domain)
+        values, marks, is_discrete, is_smooth = zip(*scales, strict=True)
         near = Neighbourhoods(
             scores.T.copy(),
-            nearest,
-            donors,
+            *nearest_neighbours(scores, self.neighbours, np.flatnonzero(~is_repeated)),
             np.concatenate(values),
-            np.cumsum([0, *map(len, values[:-1])]),
+            np.concatenate(marks),
+            np.cumsum([0, *map(len, values)]),
             np.array(is_discrete),
             np.array(is_smooth),
         )
@@ -105,43 +104,53 @@ class _NearSampler(Sampler):
         columns = np.zeros((self.domain.n_features, count))
         anchors = self.rng(first).integers(len(self._near.scores), size=count)
         fill_points(columns, self.features, self._near, anchors, self._keys, first)
-        restore_values(columns, self.features, self._near)
+        restore_values(columns, self.features, self._near, self._keys, first)
         return Batch(columns, self._magnitudes)
 
 
-def _scored(rows: np.ndarray, domain: Domain) -> tuple[np.ndarray, list[Scale]]:
+def _scored(rows: np.ndarray, domain: Domain) -> tuple[np.ndarray, list[Scale], np.ndarray]:
     """Scores as (features, rows), with zeros for the features that the kernels need in excess."""
-    order, n_features = _shuffled_originals(rows, domain), domain.n_features
-    count = min(len(order), max(_MOST_WORK // (n_features + 16), _ALWAYS_KEPT))
-    order = order[np.arange(count) * len(order) // count]
+    (order, is_repeated), n_features = _chosen_rows(rows, domain), domain.n_features
     scores = np.zeros((n_features + -n_features % FEATURES_AT_ONCE, len(order)), np.float32)
-    return scores, [
+    scales = [
         score_column(scores[f], rows[:, f].take(order), f in domain.levels)
         for f in range(n_features)
     ]
+    return scores, scales, is_repeated
 
 
-def _shuffled_originals(rows: np.ndarray, domain: Domain) -> np.ndarray:
-    """The rows in the order of their hashes, thinned if the table was blown up with copies.
+def _chosen_rows(rows: np.ndarray, domain: Domain) -> tuple[np.ndarray, np.ndarray]:
+    """The rows that stand for the table, in the order of their hashes, and which are repeated.
 
-    Repeats are normally kept, since new rows will repeat too. But if nearly every row is repeated,
-    on numbers that leave room for far more rows, a row's neighbours would only be its own copies.
+    A new row is a copy of a known one as often as a known row has a copy (Good and Turing's
+    estimate). So repeated rows stay as they are, and only the others move.
     """
     hashes = np.zeros(len(rows), np.uint64)
     for column in rows.T:
-        hashes ^= column.view(np.uint64)
+        hashes ^= (column + 0.0).view(np.uint64)
         hashes ^= hashes >> np.uint64(32)
         hashes *= np.uint64(0x9E3779B97F4A7C15)
-    order = np.argsort(hashes)
-    _, firsts, counts = np.unique(hashes[order], return_index=True, return_counts=True)
-    originals, copies = order[firsts], np.quantile(counts, 0.1, method="lower")
+    _, originals, counts = np.unique(hashes, return_index=True, return_counts=True)
+    counts = _thinned(counts, rows, originals, domain)
+    order, is_repeated = np.repeat(originals, counts), np.repeat(counts > 1, counts)
+    size = min(len(order), max(_MOST_WORK // (domain.n_features + 16), _ALWAYS_KEPT))
+    kept = np.arange(size) * len(order) // size
+    return order[kept], is_repeated[kept]
+
+
+def _thinned(counts: np.ndarray, rows: np.ndarray, originals: np.ndarray, domain: Domain) -> Any:
+    """How often each row occurs, less the copies with which the table may have been blown up.
+
+    That shows when nearly every row is repeated, on numbers that leave room for far more rows.
+    """
+    copies = np.quantile(counts, 0.1, method="lower")
     if copies == 1:
-        return order
+        return counts
     continuous = [f for f in range(domain.n_features) if f not in domain.levels]
     room = sum(np.log(len(np.unique(rows[originals, f]))) for f in continuous)
     if room < np.log(10 * len(originals)):
-        return order
-    return np.repeat(originals, np.maximum(np.rint(counts / copies), 1).astype(int))
+        return counts
+    return np.maximum(np.rint(counts / copies), 1).astype(int)
 
 
 def _streams(scores: np.ndarray, scales: list[Scale]) -> list[int]:

@@ -10,6 +10,9 @@ there stay together. The two constants were chosen on the data that the benchmar
 
 A level is copied from a random neighbour if that one has the row as a neighbour too, and else it
 stays. Each row then gives as often as it takes, so the levels keep their shares exactly.
+
+A feature with a few steps, such as a rating, goes to the step below or above at random, more often
+to the nearer. Plain rounding would undo most of its moves.
 """
 
 from __future__ import annotations
@@ -37,8 +40,9 @@ class Neighbourhoods(NamedTuple):
     scores: np.ndarray  # (rows, features); of a discrete feature, the number of its level
     nearest: np.ndarray  # (rows, neighbours)
     donors: np.ndarray  # the same, with the row itself for a neighbour that is not mutual
-    values: np.ndarray  # each feature's levels, or its quantiles at the knots, end to end
-    starts: np.ndarray  # where those of a feature begin
+    values: np.ndarray  # each feature's levels, steps, or quantiles at the knots, end to end
+    marks: np.ndarray  # the score of each step
+    starts: np.ndarray  # where those of a feature begin, and where the last end
     is_discrete: np.ndarray
     is_smooth: np.ndarray  # whether values between the knots occur
 
@@ -167,11 +171,22 @@ def fill_points(
                     row[point] = moved[point, f]
 
 
+@inlined
+def _step_near(marks: np.ndarray, score: float, share: float) -> int:
+    step = 0
+    for low in range(len(marks) - 1):
+        step += score - marks[low] > share * (marks[low + 1] - marks[low])
+    return step
+
+
 @lean_kernel
-def restore_values(columns: np.ndarray, features: np.ndarray, near: Neighbourhoods) -> None:
+def restore_values(
+    columns: np.ndarray, features: np.ndarray, near: Neighbourhoods, keys: np.ndarray, first: int
+) -> None:
     """Turn scores into values, in place."""
     for f in features:
         values, row = near.values[near.starts[f] :], columns[f]
+        marks = near.marks[near.starts[f] : near.starts[f + 1]]
         is_discrete, is_smooth = near.is_discrete[f], near.is_smooth[f]
         for point, score in enumerate(row):
             place = min(max((score + LARGEST_SCORE) * _KNOTS_PER_UNIT, 0.0), KNOTS - 2.0)
@@ -183,5 +198,7 @@ def restore_values(columns: np.ndarray, features: np.ndarray, near: Neighbourhoo
                 knot = np.uint32(place)
                 low, high = values[knot], values[knot + np.uint32(1)]
                 row[point] = min(low + (high - low) * (place - knot), high)
+            elif len(marks) < KNOTS:
+                row[point] = values[_step_near(marks, score, _share(keys[f], first + point))]
             else:
                 row[point] = values[np.uint32(place + 0.5)]

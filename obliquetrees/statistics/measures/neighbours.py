@@ -17,23 +17,28 @@ _SMALLEST_BLOCK = 256
 _TRIAL_ROWS, _TRIAL_PIVOTS = 64, 12
 
 
-def nearest_neighbours(scores: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """`nearest` and `donors` of `Neighbourhoods`, for (features, rows) in a random order."""
+def nearest_neighbours(scores: np.ndarray, count: int, among: np.ndarray) -> np.ndarray:
+    """`nearest` and `donors` of `Neighbourhoods`, for (features, rows) in a random order.
+
+    A row that is not `among` those to be searched, or is alone there, is its own neighbour.
+    """
     n_features, n_rows = scores.shape
-    count = min(count, n_rows - 1)
-    found = np.zeros((2, n_rows, max(count, 1)), np.int32)  # a lone row is its own neighbour
-    work = n_rows * (n_features + 16)  # keeping the nearest costs as much as 16 features
+    count = max(min(count, len(among) - 1), 0)
+    found = np.tile(np.arange(n_rows, dtype=np.int32)[:, None], (2, 1, max(count, 1)))
+    work = max(len(among), 1) * (n_features + 16)  # keeping the nearest costs like 16 features
     size = max(_SEARCH_WORK // work, _SMALLEST_BLOCK, 8 * count)
-    for members, block in _blocks(scores, size) if count else ():
+    for members, block in _blocks(among, scores.take(among, axis=1), size) if count else ():
         within = np.empty((2, len(members), count), np.int32)
         fill_nearest(within[0], within[1], block)
         found[:, members] = members[within]
-    return found[0], found[1]
+    return found
 
 
-def _blocks(scores: np.ndarray, size: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _blocks(
+    rows: np.ndarray, scores: np.ndarray, size: int
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The positions and scores of groups of at most `size` rows that lie close together."""
-    waiting = [(np.arange(scores.shape[1]), scores)]
+    waiting = [(rows, scores)]
     while waiting:
         members, block = waiting.pop()
         if len(members) <= size:

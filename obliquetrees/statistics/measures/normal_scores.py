@@ -13,11 +13,14 @@ import scipy
 
 from obliquetrees.statistics.measures.near_data_kernels import KNOTS, LARGEST_SCORE, fill_scores
 
+_MOST_STEPS = 10
+
 
 class Scale(NamedTuple):
     """One feature's entries in `Neighbourhoods`."""
 
     values: np.ndarray
+    marks: np.ndarray
     is_discrete: bool
     is_smooth: bool
 
@@ -27,7 +30,9 @@ def score_column(scores: np.ndarray, column: np.ndarray, is_discrete: bool) -> S
     distinct, counts = np.unique(column[~np.isnan(column)], return_counts=True)
     if is_discrete or len(distinct) <= 2:
         scores[:] = np.searchsorted(distinct, column)
-        return Scale(np.append(distinct, np.nan), True, False)
+        return Scale(
+            np.append(distinct, np.nan), np.zeros(len(distinct) + 1, np.float32), True, False
+        )
     ends = np.cumsum(counts)
     ranks = _shares() * ends[-1]
     places = np.searchsorted(ends, ranks)
@@ -40,7 +45,9 @@ def score_column(scores: np.ndarray, column: np.ndarray, is_discrete: bool) -> S
         )
     middles = scipy.special.ndtri((ends[places] - counts[places] / 2) / ends[-1])
     fill_scores(scores, column, quantiles, middles)
-    return Scale(quantiles, False, bool(is_smooth))
+    has_steps = not is_smooth and len(distinct) <= _MOST_STEPS
+    kept = np.unique(places, return_index=True)[1] if has_steps else slice(None)
+    return Scale(quantiles[kept], middles[kept].astype(np.float32), False, bool(is_smooth))
 
 
 @cache
