@@ -21,6 +21,7 @@ def check(model, X, gaps=False):
     assert_same(obt.from_model(model, X), predict, X, gaps, rounding=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.*within float32 rounding")  # `check` allows only such rows
 @families
 @fewer
 @given(tables(least=2), st.sampled_from([2, None]), st.integers(2, 3), st.sampled_from([1, 1.5, 2]))
