@@ -17,6 +17,7 @@ import numpy as np
 import scipy
 
 from obliquetrees.errors import warn
+from obliquetrees.geometry.columns import library_of
 from obliquetrees.io import text
 from obliquetrees.io.learners.common.columns import Columns, looked_up
 from obliquetrees.io.learners.common.fitted import (
@@ -73,12 +74,22 @@ def read(model: Any) -> Fitted:
     return _read_document(_document_of(model))
 
 
-def response(model: Any, rows: Any) -> np.ndarray | None:
+def response(model: Any, rows: Any) -> np.ndarray:
     """The plain `CatBoost` class predicts raw scores, unless it is told their type."""
     if known_class(model, _CLASSES) != "CatBoost":
-        return None
+        return getattr(model, "predict_proba", model.predict)(_without_polars(rows))
     kind = "Probability" if len(model.classes_) else "RawFormulaVal"
-    return model.predict(rows, prediction_type=_LINKS.get(_stored_loss(model), (None, kind))[1])
+    kind = _LINKS.get(_stored_loss(model), (None, kind))[1]
+    return model.predict(_without_polars(rows), prediction_type=kind)
+
+
+def labels(model: Any, rows: Any) -> np.ndarray | None:
+    return model.predict(_without_polars(rows)) if hasattr(model, "predict_proba") else None
+
+
+def _without_polars(rows: Any) -> Any:
+    """CatBoost 1.2.10 crashes the process on a polars column that it cannot take."""
+    return np.array(rows.rows(), dtype=object) if library_of(rows) == "polars" else rows
 
 
 def _stored_loss(model: Any) -> str:
@@ -197,17 +208,17 @@ def _loss(about: dict[str, Any]) -> str:
 
 
 def _outputs(about: dict[str, Any], width: int) -> Outputs:
-    loss, labels = _loss(about), about.get("class_params") or about.get("multiclass_params") or {}
-    if loss in _LINKS or (loss not in _CLASSIFYING and not labels):
+    loss, stored = _loss(about), about.get("class_params") or about.get("multiclass_params") or {}
+    if loss in _LINKS or (loss not in _CLASSIFYING and not stored):
         return linked_scores(width, _LINKS.get(loss, (None,))[0])
     loss = loss or json.loads(about.get("loss_function", "{}")).get("type")  # from sum_models
-    if not labels:  # old versions kept two classes only among the options
-        labels = about["params"].get("data_processing_options", {})
-    names, numbers = labels.get("class_names"), labels.get("class_to_label") or range(max(width, 2))
+    if not stored:  # old versions kept two classes only among the options
+        stored = about["params"].get("data_processing_options", {})
+    names, numbers = stored.get("class_names"), stored.get("class_to_label") or range(max(width, 2))
     classes = [names[int(number)] if names else int(number) for number in numbers]
-    if labels.get("class_label_type") == "Boolean":
+    if stored.get("class_label_type") == "Boolean":
         classes = [str(label).lower() == "true" for label in classes]
-    elif "class_label_type" not in labels and all(str(label).isdecimal() for label in classes):
+    elif "class_label_type" not in stored and all(str(label).isdecimal() for label in classes):
         classes = [int(label) for label in classes]  # old versions kept every label as text
     link = "logistic" if width == 1 or loss == "MultiClassOneVsAll" else "softmax"
     outputs = linked_scores(width, link, classes)

@@ -10,6 +10,7 @@ from tests.io.learners.checking import (
     assert_refused,
     assert_same,
     fewer,
+    in_container,
     mixed_frame,
     table,
     tables,
@@ -85,6 +86,17 @@ def test_one_hot_categories_and_an_unseen_level(policy):
     model.fit(X[seen], y[seen], cat_features=["colour", "zone", "flag"])
     forest = check(model, X, gaps=["age"])
     assert set().union(*(tree.category_features for tree in forest)) == {1, 3, 4}
+
+
+@pytest.mark.parametrize("library", ["polars", "pyarrow"])
+@pytest.mark.parametrize("opaque", [False, True])
+def test_categories_in_a_container_that_catboost_does_not_take(library, opaque):
+    X, y = mixed_frame()
+    X["colour"] = X.colour.astype("category")
+    model = catboost.CatBoostClassifier(**SMALL, one_hot_max_size=4, cat_features=["colour"])
+    given = in_container(X, library)
+    got = obt.from_model(model.fit(X, y > 1), given, opaque=opaque).response().predict(given)
+    np.testing.assert_allclose(got, model.predict_proba(X))
 
 
 def test_levels_in_another_spelling_give_a_warning():

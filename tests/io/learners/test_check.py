@@ -147,3 +147,14 @@ def test_what_a_learner_prints_stays_out_of_the_standard_output(capsys):
     obt.from_model(model, X)
     printed = capsys.readouterr()
     assert (printed.out, "feature_fraction" in printed.err) == ("", True)
+
+
+def test_an_array_of_categories_that_the_learner_would_take_for_codes():
+    frame, y = pd.DataFrame({"month": pd.Categorical([1, 2, 3] * 40)}), [0.0, 5, 1] * 40
+    model = lightgbm.LGBMRegressor(**SMALL, verbose=-1, min_data_per_group=5).fit(frame, y)
+    with pytest.warns(obt.ObliqueTreesWarning, match="'month'.*takes them for codes"):
+        forest = obt.from_model(model, frame.to_numpy())
+    np.testing.assert_allclose(forest.predict(frame), model.predict(frame))
+    frame["month"] = frame.month.cat.rename_categories([2, 0, 1])  # these could be either
+    with pytest.raises(obt.UnsupportedModelError, match="checked rows differ"):
+        obt.from_model(model.fit(frame, y), frame.to_numpy())

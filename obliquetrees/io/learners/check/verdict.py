@@ -42,15 +42,37 @@ def check_import(model: Any, imported: Model, match: Match) -> None:
             if check.passes(form):
                 return
         except UnsupportedModelError as error:
-            if is_as_given:
+            if not is_as_given:
+                mismatch = mismatch or error
+            elif _passes_as_categories(check, match):
+                return
+            else:
                 raise
-            mismatch = mismatch or error
     if mismatch:
         raise mismatch
     warn(
         f"the import of {type(model).__name__} is not checked, as it could not be compared on any "
         f"row: {check.failure}. check=False skips the check"
     )
+
+
+def _passes_as_categories(check: _Check, match: Match) -> bool:
+    """Outside a pandas category a booster takes a level for a code, even if it cannot be one."""
+    domain = match.domain
+    levels = {one: domain.levels[one] for one in match.categorical}
+    no_codes = [one for one, own in levels.items() if own != tuple(range(len(own)))]
+    frame = Container(domain, None, match.fitted.names, match.places, domain, match.features)
+    try:
+        if not no_codes or not check.passes(frame.with_categories(match.categorical)):
+            return False
+    except UnsupportedModelError:
+        return False
+    warn(
+        f"the import takes the values of {brief([domain.name(one) for one in no_codes])} as the "
+        f"categories of training. {type(check.model).__name__} does so only in a pandas column of "
+        "the category dtype. In this data it takes them for codes, and predicts otherwise"
+    )
+    return True
 
 
 class _Check:
