@@ -14,6 +14,7 @@ from obliquetrees.errors import InputError
 from obliquetrees.plot import style
 from obliquetrees.runtime.checks import as_list, finite_array
 from obliquetrees.trees.model import Model
+from obliquetrees.trees.scales import setting_words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -184,6 +185,8 @@ def compression(result: Compression, ax: Axes | None = None) -> Axes:
             sizes, curve - margin, curve + margin, color=line.get_color(), alpha=0.25, lw=0
         )
     ax.set(xlabel="trees kept", ylabel="distance from the whole forest")
+    if result.curve.scale and result.curve.measure:
+        ax.set_title(setting_words(result.curve.scale, result.curve.measure), fontsize="small")
     ax.update_datalim([(0.5, 0.0), (len(sizes) + 0.5, 0.0)])
     ax.autoscale()
     ax.set_ylim(bottom=0)

@@ -1,13 +1,12 @@
 """The search for a slice that shows how a function varies, where some rows lie.
 
-The function is a model, or the difference of two. Its axes are among the features whose values,
-swapped between rows, change it most. Each pair of those is tried through a few rows.
+The function is a model, or the difference of two. The axes are the features whose values, swapped
+between rows, change it most. The slice along them is tried through a few rows.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import combinations, product
 
 import numpy as np
 
@@ -15,8 +14,7 @@ from obliquetrees.trees.evaluation import Batch, ModelValues
 from obliquetrees.trees.model import Model
 
 MOST_ROWS = 4096
-_SWAPS, _PROBES, _ANCHORS = 256, 192, 12
-_SWAPPED_FEATURES, _TRIED_FEATURES = 64, 4
+_SWAPS, _PROBES, _ANCHORS, _SWAPPED_FEATURES = 512, 256, 24, 64
 _FAIR = 0.25  # of the best score: enough for the slice that needs no explaining
 
 
@@ -42,14 +40,11 @@ class SliceSearch:
         """
         anchors = list(self._anchors()) if moves or not usual else []
         anchors += [usual[1]] if usual else []
-        weights = self._weights(features)
-        axes = [sorted(pair) for pair in combinations(weights, min(2, len(features)))]
-        slices = list(product(axes, anchors))
-        scores = [self._score(*one) for one in slices]
+        axes = self._axes(features)
+        scores = [self._score(axes, anchor) for anchor in anchors]
         if usual and self._score(*usual) >= _FAIR * max(scores):
             return usual
-        pair_weights = [sum(weights[feature] for feature in pair) for pair, _ in slices]
-        return slices[int(np.multiply(scores, pair_weights).argmax())]
+        return axes, anchors[int(np.argmax(scores))]
 
     def _values(self, points: np.ndarray) -> np.ndarray:
         return self._model(Batch.of(points)) / self._unit
@@ -58,19 +53,16 @@ class SliceSearch:
         chances = weights / weights.sum() if weights is not None and weights.any() else None
         return self._rows[self._rng.choice(len(self._rows), count, p=chances)]
 
-    def _weights(self, features: Sequence[int]) -> dict[int, float]:
-        """The few features whose swapping changes the function most, and how much."""
+    def _axes(self, features: Sequence[int]) -> list[int]:
         if len(features) <= 2:
-            return dict.fromkeys(features, 1.0)
+            return sorted(features)
         rows, donors = self._drawn(_SWAPS, self.sizes + self.sizes.mean()), self._drawn(_SWAPS)
         before, changes = self._values(rows), {}
         for feature in features[:_SWAPPED_FEATURES]:
             swapped = rows.copy()
             swapped[:, feature] = donors[:, feature]
             changes[feature] = ((self._values(swapped) - before) ** 2).sum()
-        count = np.clip(np.count_nonzero(list(changes.values())), 2, _TRIED_FEATURES)
-        ranked = sorted(changes, key=lambda feature: -changes[feature])
-        return {feature: changes[feature] + 1e-12 for feature in ranked[:count]}
+        return sorted(sorted(changes, key=lambda feature: -changes[feature])[:2])
 
     def _anchors(self) -> np.ndarray:
         """Rows without gaps, if they show anything. The models differ at each, if at any."""

@@ -116,12 +116,12 @@ def _draw_family(
         indices = obt.sensitivity(first - second[0] if second else first, **inputs.options)
         obt.plot.sensitivity(indices, ax=ax)
         return dict(indices.to_dict())
-    (names, items), options = named_items(files, inputs.models), inputs.options
     if kind == "compression":
-        size = given["trees"] or min(len(items), _USUAL_TREES)
-        result = obt.compress(inputs.models[0], size, **options)
+        size = given["trees"] or min(len(inputs.models[0].terms().all_trees), _USUAL_TREES)
+        result = obt.compress(inputs.models[0], size, **inputs.options)
         obt.plot.compression(result, ax=ax)
         return estimate_record("curve", result.curve)
+    (names, items), options = named_items(files, inputs.models), inputs.options
     options = {**options, "metric": given["metric"] or "distance"}
     record: dict[str, Any] = {"names": names, "metric": options["metric"]}
     clusters = given["clusters"] and obt.cluster(items, given["clusters"], **options)
