@@ -13,3 +13,4 @@ from obliquetrees.statistics.correlation import warn_of_constants
 from obliquetrees.statistics.options import checked_options
 from obliquetrees.trees.alignment import aligned, on_one_domain, with_labels
 from obliquetrees.trees.outputs import common_outputs
+from obliquetrees.trees.overview import overview_rows, size_record

@@ -185,6 +185,13 @@ def test_plot(run, arguments, shown):
     assert shown in Path("picture.svg").read_text()
 
 
+def test_clusters_come_with_their_silhouette(run):
+    line = "plot forest.json --kind matrix --clusters 2 -o picture.svg"
+    # Two equal trees count 1 each, and the lone third counts 0.
+    assert run(f"{line} --json").record["silhouette"] == approx(2 / 3)
+    assert run(line).stdout.startswith("silhouette  0.6666666667 (exact)")
+
+
 def test_volume(run):
     assert run("volume triangle.ine --json").record["volume"] == approx(3)
     sampled = run("volume triangle.ine --method montecarlo --rtol 0.02 --json").record

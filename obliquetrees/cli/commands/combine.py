@@ -8,7 +8,6 @@ from typing import Any
 import click
 
 import obliquetrees as obt
-from obliquetrees.cli.commands.info import size_record
 from obliquetrees.cli.job import Job
 from obliquetrees.cli.options import COUNT, FILE, CommaList, shared_options
 from obliquetrees.cli.output import saved_row, show
@@ -59,7 +58,7 @@ def command(
         tree = obt.simplify(tree)
     if job.output:
         obt.save(tree, job.output)
-    record = {**size_record(tree), "outputs": tree.n_outputs}
+    record = {**internals.size_record(tree), "outputs": tree.n_outputs}
     scale = "scale", internals.scale_text(tree.output, [tree])
     text = table_text([*record.items(), scale, saved_row(job.output)])
     show({**record, "scale": tree.output, "file": job.output}, text, job.as_json)

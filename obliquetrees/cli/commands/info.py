@@ -50,42 +50,21 @@ def polytope_record(polytope: Any) -> dict[str, Any]:
     }
 
 
-def size_record(model: Any) -> dict[str, Any]:
-    trees = model.terms().all_trees
-    return {
-        "kind": "tree" if isinstance(model, obt.Tree) else "forest",
-        "trees": len(trees),
-        "nodes": sum(tree.n_nodes for tree in trees),
-        "leaves": model.n_leaves,
-        "depth": max(tree.depth for tree in trees),
-        "features": model.domain.n_features,
-    }
-
-
 def describe(model: Any) -> tuple[dict[str, Any], str]:
-    domain, sizes = model.domain, size_record(model)
-    rows = [*sizes.items(), ("outputs", model.outputs.describe())]
-    link, cutoff = model.outputs.link, model.outputs.cutoff
-    applied = model.terms().link_names
-    if link or applied:
-        rows.append(("link", f"{applied}, applied" if applied else f"{link}, not applied"))
-    if cutoff is not None:
-        rows.append(("cut-off", f"{cutoff:.10g}"))
-    if count := len(domain.constraints[1]):
-        rows.append(("constraints", count))
+    domain, link = model.domain, model.outputs.link
     listed = range(min(domain.n_features, _MOST_FEATURES))
     features = [(domain.name(feature), domain.describe(feature)) for feature in listed]
     features += [("...", "")] * (domain.n_features > _MOST_FEATURES)
     record = {
-        **sizes,
+        **internals.size_record(model),
         "outputs": model.n_outputs,
         "output": model.output,
         "classes": model.classes,
-        "link": str(link) if link else applied or None,
-        "cutoff": cutoff,
+        "link": str(link) if link else model.terms().link_names or None,
+        "cutoff": model.outputs.cutoff,
         "domain": internals.domain_record(domain),
     }
-    return record, f"{table_text(rows)}\n\n{table_text(features)}"
+    return record, f"{table_text(internals.overview_rows(model))}\n\n{table_text(features)}"
 
 
 def _add_statistics(job: Job, inputs: Inputs, record: dict[str, Any]) -> str:

@@ -16,7 +16,7 @@ from obliquetrees.cli.output import saved_row, short_names, show
 from obliquetrees.cli.pictures import KINDS, Picture
 from obliquetrees.runtime.choices import DISTANCE_METRICS, PARTITION_METRICS
 from obliquetrees.runtime.deferred import internals
-from obliquetrees.tabular import estimate_record, table_text
+from obliquetrees.tabular import estimate_record, estimate_text, table_text
 
 _FILE_COUNTS = {
     "partition": [1],
@@ -48,7 +48,7 @@ _USUAL_TREES = 30
 @click.option("--features", type=CommaList(), help="The two axes: names, or positions from 0.")
 @click.option("--at", multiple=True, metavar="NAME=VALUE", help="Fix another feature. Repeatable.")
 @click.option("--class", metavar="LABEL", help="Show this class, or this position of a vector.")
-@click.option("--clusters", type=COUNT, help="Mark this many clusters in a matrix or embedding.")
+@click.option("--clusters", type=COUNT, help="Mark this many clusters, and give their silhouette.")
 @click.option(
     "--metric",
     type=click.Choice(DISTANCE_METRICS),
@@ -88,6 +88,8 @@ def command(job: Job, files: tuple[Path, ...], kind: str | None, **given: Any) -
             record |= _draw_family(kind, files, inputs, given, picture.ax)
         record["measure"] = job.measure
         rows.insert(0, job.measure_row)
+        if "silhouette" in record:
+            rows.insert(0, ("silhouette", estimate_text(record["silhouette"])))
     picture.save()
     show(record, table_text([*rows, saved_row(job.output)]), job.as_json)
 
@@ -126,7 +128,8 @@ def _draw_family(
     record: dict[str, Any] = {"names": names, "metric": options["metric"]}
     clusters = given["clusters"] and obt.cluster(items, given["clusters"], **options)
     if clusters:
-        record |= {"labels": clusters.labels, "medoids": clusters.medoids}
+        record |= {name: getattr(clusters, name) for name in ("labels", "medoids", "silhouette")}
+        record["silhouette_stderr"] = clusters.silhouette.stderr
     if kind == "matrix":
         obt.plot.distance_matrix(clusters or obt.pairwise(items, **options), names, ax=ax)
         return record
