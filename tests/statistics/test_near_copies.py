@@ -160,3 +160,49 @@ def test_a_comparison_gains_the_same(rtol):
         found = comparison(a, b, options)
     check(found.disagreement, slab + corner, rtol=1.1 * (rtol or 0.05))
     check(found.distance, (slab + corner) ** 0.5, rtol=1.1 * (rtol or 0.05))
+
+
+def voters(values, changes, shift=0.0):
+    """Two classifiers of one stump a feature, and their disagreement from a list of all cells."""
+    cube = unit_cube(len(values))
+
+    def model(own, shift):
+        edges = 0.5 + shift * np.eye(len(own))[0]
+        trees = [
+            stump(cube, w, t, -v, v) for w, t, v in zip(np.eye(len(own)), edges, own, strict=True)
+        ]
+        return obt.Forest(trees, np.ones(len(own))).with_output("raw", [0, 1])
+
+    scores = np.zeros((2, 1))
+    for pair in np.array([values, values + changes]).T[1:, :, None]:
+        scores = np.hstack([scores - pair, scores + pair])
+    sides = [(-1, -1, 0.5), (1, -1, shift), (1, 1, 0.5 - shift)]
+    first = values[0], values[0] + changes[0]
+    truth = sum(
+        mass * np.mean((scores[0] + one * first[0] > 0) != (scores[1] + other * first[1] > 0))
+        for one, other, mass in sides
+    )
+    return model(values, 0.0), model(values + changes, shift), truth
+
+
+def test_forests_whose_values_were_rounded_too():
+    values, changes = np.random.default_rng(0).normal(size=(2, 21))
+    a, b, truth = voters(values + np.eye(21)[0], 1e-12 * changes, shift=1e-7)
+    check(obt.disagreement(a, b, samples=200_000, **SAMPLED), truth)
+
+
+def test_near_ties_that_rounding_tips():
+    values, changes = np.random.default_rng(0).normal(size=(2, 22))
+    a, b, truth = voters(values, 1e-5 * changes)
+    with pytest.warns(obt.ObliqueTreesWarning, match="near ties"):
+        got = obt.disagreement(a, b, samples=50_000, rtol=0.01, **SAMPLED)
+    assert truth / 2 < got < 2 * truth
+    assert got < got.stderr < 1 / 50_000
+
+
+def test_exact_ties_that_no_point_reached_are_not_ruled_out():
+    values, changes = np.random.default_rng(0).normal(size=(2, 20))
+    a, b, truth = voters(np.round(values * 2**13) / 2**13, 1e-11 * changes)
+    for seed in range(3):
+        got = obt.disagreement(a, b, samples=20_000, seed=seed, **SAMPLED)
+        assert 0 < truth <= got + 2 * got.stderr

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from obliquetrees.errors import warn
 from obliquetrees.statistics.budget import log_work
 from obliquetrees.statistics.measures.product_sampler import ProductSampler
 from obliquetrees.statistics.montecarlo.estimation import Goal, averaged_result, warn_if_short
@@ -23,6 +24,7 @@ from obliquetrees.statistics.near_copies.parts import (
 )
 from obliquetrees.statistics.near_copies.shares import Shares, bare_features
 from obliquetrees.statistics.near_copies.state import NONE
+from obliquetrees.statistics.near_copies.ties import tipped_ties
 from obliquetrees.statistics.options import Options
 from obliquetrees.statistics.results import Result
 from obliquetrees.statistics.statistic import Quadratic, Statistic
@@ -30,12 +32,15 @@ from obliquetrees.statistics.sums import Problem, sloped_features
 
 _PILOT = 2**8
 _GOOD = 0.02  # the relative standard error that serves, unless `rtol` asks for less
+_FAIR = 0.1  # one that is not worth a second pass
 _USUAL_SHARE = 15 / 16  # of the points are within a pair's tolerance
 _NEAR = 1e-3  # near copies mostly stay below this share of the integrand's range
+_ROOM, _NEAR_VALUES = 64, 1 / 32  # for classes, strata leave out all that may be rounding
 _LOOSEST = 256  # the strata are refined until their bounds are this many times the integral
 _REFINING_WORK, _ROUND_WORK, _LEAST_BUDGET = 5 * 10**8, 10**8, 2 * 10**9
 _LEAST_ACCEPTANCE, _ACCEPTANCE_POINTS = 0.02, 2**16
 _GROWTH = 8
+_NO_TIES = Result.computed(0.0, "exact")
 
 
 class NearCopies(NamedTuple):
@@ -59,16 +64,28 @@ def sample_near_copies(
     """None if plain points do as well, or if the statistic does not vanish for equal models."""
     if not (setting := near_setting(statistic, problem, points)):
         return None
+    goal, ties = Goal.of(points, options, statistic.takes_root), _NO_TIES
+    may_tip = setting.pairs.offset or setting.tolerances.any()
+    if may_tip and not isinstance(statistic, Quadratic):
+        ties, whole = tipped_ties(setting, options.threads)
+        if goal._replace(rtol=goal.rtol or _FAIR).excess(whole) <= 1:
+            return NearCopies(whole, [])
     parts = _parts(setting, options)
     if not sum(part.spread for part in parts) < setting.spread / 4:
         return None
-    goal = Goal.of(points, options, statistic.takes_root)
-    result = _sampled(parts, points, options, goal)
+    result = _sampled(parts, ties, points, options, goal)
     log_work("sampled", sum(part.work for part in parts))
-    plain_error = _plain_error(sum(part.second_moment for part in parts), goal.most, setting.spread)
-    if goal._replace(rtol=goal.rtol or _GOOD).excess(result) > 1 and result.stderr > plain_error:
+    second_moment = ties.value + sum(part.second_moment for part in parts)
+    is_short = goal._replace(rtol=goal.rtol or _GOOD).excess(result) > 1
+    if is_short and result.stderr > 1.5 * _plain_error(second_moment, goal.most, setting.spread):
         return None
-    warn_if_short(goal, result)
+    if goal.excess(result._replace(stderr=ties.stderr)) > 1:
+        warn(
+            f"the standard error does not reach rtol={goal.rtol:g}: the models' values differ a "
+            "little, and which near ties of two classes that tips is more than a sample can tell"
+        )
+    else:
+        warn_if_short(goal, result)
     return NearCopies(result, parts)
 
 
@@ -89,8 +106,12 @@ def near_setting(statistic: Statistic, problem: Problem, points: Points) -> Sett
         return None
     gaps = routes(pairs.twins, bare_features(points.domain), batch.columns.T.copy()).gaps
     tolerances = np.quantile(gaps, _USUAL_SHARE, axis=1, method="lower")
-    limit = _limit(integrand, pairs, tolerances)
-    is_near = limit <= _NEAR * spread
+    if isinstance(statistic, Quadratic):
+        limit = _limit(integrand, pairs, tolerances)
+        is_near = limit <= _NEAR * spread
+    else:
+        limit, tolerances = 0.0, np.full(len(tolerances), _ROOM * tolerances.max())
+        is_near = pairs.offset + tolerances.sum() <= _NEAR_VALUES * pairs.sizes.sum()
     return Setting(integrand, points, pairs, tolerances, limit, spread) if is_near else None
 
 
@@ -107,18 +128,24 @@ def _applies(statistic: Statistic, problem: Problem, points: Points) -> bool:
         return False
     if sum(tree.n_nodes for tree in problem.trees) > MOST_STRATA // 2:
         return False
-    if not isinstance(points.sampler, ProductSampler) and len(sloped_features(problem.trees)):
-        return False  # its points may lie outside the box, on which the gaps are bounded
-    if isinstance(statistic, Quadratic):
-        return len(problem.sums) == 1 and not statistic.centred
-    return statistic.of_equal_models == 0 and problem.outputs[0] == problem.outputs[-1]
+    if not isinstance(statistic, Quadratic):
+        is_alike = problem.outputs[0] == problem.outputs[-1]
+        return statistic.of_equal_models == 0 and is_alike and _can_stratify(points)
+    # Other measures may leave the box, on which the gaps of affine leaves are bounded.
+    is_bounded = _can_stratify(points) or not len(sloped_features(problem.trees))
+    return len(problem.sums) == 1 and not statistic.centred and is_bounded
+
+
+def _can_stratify(points: Points) -> bool:
+    sampler = points.sampler
+    return isinstance(sampler, ProductSampler) and sampler.acceptance >= _LEAST_ACCEPTANCE
 
 
 def _parts(setting: Setting, options: Options) -> list[Part]:
     """Only a product measure allows draws in a stratum. Others gain just a lower limit."""
     integrand, points, pairs, tolerances, limit, _ = setting
     sampler, domain, parts = points.sampler, points.domain, list[Part]()
-    if isinstance(sampler, ProductSampler) and sampler.acceptance >= _LEAST_ACCEPTANCE:
+    if _can_stratify(points):
         shares = Shares(domain, options.measure.marginals(domain), sampler.features)
         shares.prepare(pairs.twins)
         cover = Cover(pairs.twins, shares.features, tolerances)
@@ -160,7 +187,9 @@ def _refined(setting: Setting, cover: Cover, shares: Shares, threads: int) -> li
     ]
 
 
-def _sampled(parts: list[Part], points: Points, options: Options, goal: Goal) -> Result:
+def _sampled(
+    parts: list[Part], ties: Result, points: Points, options: Options, goal: Goal
+) -> Result:
     """Give more draws to the part with the largest error, until the goal or the budget is met."""
     budget, most = max(goal.most * points.work, _LEAST_BUDGET), options.samples or math.inf
     if not options.rtol and not options.samples:
@@ -168,7 +197,7 @@ def _sampled(parts: list[Part], points: Points, options: Options, goal: Goal) ->
     for part in parts:
         part.extend(_first_round(points, options), options.threads)
     while True:
-        result = _total(parts, points)
+        result = _total(parts, ties, points)
         # Where the error for what was not seen decides, the true error is smaller than stated.
         cautious = np.maximum(result.stderr, 2 * sum(part.unseen for part in parts))
         excess = goal.excess(result._replace(stderr=cautious)) if goal.rtol else _GROWTH
@@ -182,10 +211,10 @@ def _sampled(parts: list[Part], points: Points, options: Options, goal: Goal) ->
         options.tick(part.work / budget)
 
 
-def _total(parts: list[Part], points: Points) -> Result:
-    errors = [part.stderr for part in parts]
+def _total(parts: list[Part], ties: Result, points: Points) -> Result:
+    errors = [float(ties.stderr), *(part.stderr for part in parts)]
     if tilted := [part.value for part in parts if isinstance(part, StrataPart)]:
         accepted = points.sampler.acceptance  # by the domain's constraints, and itself sampled
         errors.append(sum(tilted) * math.sqrt((1 - accepted) / accepted / _ACCEPTANCE_POINTS))
-    value = sum(part.value for part in parts)
+    value = ties.value + sum(part.value for part in parts)
     return Result(np.float64(value), np.float64(math.hypot(*errors)), False, "montecarlo")

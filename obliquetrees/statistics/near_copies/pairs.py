@@ -24,6 +24,7 @@ class Pairs(NamedTuple):
     twins: Twins
     members: np.ndarray  # (pairs, 2) numbers of trees; `NO_TWIN` stands for a leaf of value 0
     leaf_rows: np.ndarray  # of each node
+    sizes: np.ndarray  # of each pair, the most that one of its trees adds
     offset: float
 
     def leaves(self, nodes: np.ndarray) -> np.ndarray:
@@ -58,10 +59,12 @@ def twin_pairs(problem: Problem) -> Pairs | None:
     if laid_out is None:
         return None
     twins, leaf_rows = laid_out
-    sizes = np.linalg.norm(np.abs(twins.ranges[twins.roots]).max(axis=(1, 2)), axis=1)
+    sizes = twins.scales * np.linalg.norm(
+        np.abs(twins.ranges[twins.roots]).max(axis=(1, 2)), axis=1
+    )
     is_rounded = ((factors > 0) & (factors < 1)).any(axis=1)
-    offset += 2 * EPSILON * float((twins.scales * sizes)[is_rounded].sum())
-    return Pairs(twins, np.array(members), leaf_rows, offset)
+    offset += 2 * EPSILON * float(sizes[is_rounded].sum())
+    return Pairs(twins, np.array(members), leaf_rows, sizes, offset)
 
 
 def _linear_parts(problem: Problem) -> Iterator[tuple[Sum, float]]:
