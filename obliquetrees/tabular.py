@@ -148,7 +148,12 @@ def estimate_entry(estimate: Any) -> str:
     """A figure in a column."""
     if math.isnan(estimate):
         return "undefined"
-    return f"{estimate:.4g}" + ("" if estimate.exact else f" +/- {_error_text(estimate.stderr)}")
+    if estimate.exact:
+        return f"{estimate:.4g}"
+    error = _error_text(estimate.stderr)
+    if 0 < abs(estimate) < 1e-4 and error.startswith("0."):
+        return f"{estimate:.{len(error) - 2}f} +/- {error}"
+    return f"{estimate:.4g} +/- {error}"
 
 
 def origin_text(estimate: Any) -> str:

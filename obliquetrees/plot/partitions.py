@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 _PIXELS = 400  # along each axis
 _MOST_OUTLINES = 3000  # more would hide the colours
-_MOST_FOREST_OUTLINES = 150  # in an overlay, where more say less than contours do
+_MOST_FOREST_OUTLINES = 150  # more say less than colours and contours do
 
 
 class _Map(NamedTuple):
@@ -216,10 +216,10 @@ def _fill(ax: Axes, view: Slice, drawn: _Map, colouring: Colouring) -> None:
             interpolation="nearest",
             **colouring.options,
         )
-        if 0 < count <= _MOST_OUTLINES:
+        if drawn.has_telling_outlines:
             _polygons(ax, drawn.polygons, facecolors="none", **edges)
         return
-    if count > _MOST_OUTLINES:
+    if not drawn.has_telling_outlines:
         edges = {"edgecolors": "face", "linewidths": 0.3}  # closes the seams between polygons
         edges["rasterized"] = True  # or a vector file would take megabytes
     faces = {"array": paint} if paint.ndim == 1 else {"facecolors": paint}

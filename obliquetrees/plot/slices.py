@@ -22,6 +22,7 @@ from obliquetrees.trees.tree import Tree
 Polygon = list[tuple[float, float]]
 
 _MOST_FOREST_STEPS = 60_000  # cells times trees; about a second of clipping
+_MOST_TREES = 50
 
 
 class Cells(NamedTuple):
@@ -88,7 +89,7 @@ class Slice:
     def cells(self, model: Model) -> Cells | None:
         """The polygons on which no tree changes its leaf. None if too many, or unknown."""
         trees, weights, intercept, linked = model.terms()
-        if linked or np.isnan(np.delete(self.point, self.features)).any():
+        if linked or len(trees) > _MOST_TREES or np.isnan(np.delete(self.point, self.features)).any():
             return None
         polygons, values, steps = [], [], 0
         for tile in self.tiles:
