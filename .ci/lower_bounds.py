@@ -9,7 +9,7 @@ extras = project["optional-dependencies"]
 del extras["benchmark"], extras["lint"]
 for group in (project["dependencies"], *extras.values()):
     for requirement in group:
-        # No release of the learner obliquetree goes with our oldest NumPy and SciPy.
-        if not re.match(r"obliquetrees?\b", requirement):
+        # No release of obliquetree goes with our oldest SciPy, nor of STree with our scikit-learn.
+        if not re.match(r"(obliquetrees|obliquetree|STree)\b", requirement):
             assert ">=" in requirement, f"{requirement} has no lower bound"
             print(requirement.replace(">=", "=="))
