@@ -61,6 +61,7 @@ def polytope(p: Polytope, features: Any = None, *, color: Any = style.BLUE, ax: 
     if is_3d:
         art = require("mpl_toolkits.mplot3d.art3d", "matplotlib", "plotting")
         ax.add_collection3d(art.Poly3DCollection(faces, **look))
+        ax.locator_params(nbins=4)  # more labels run into each other
     else:
         ax.add_collection(style.library("collections").PolyCollection(faces, **look))
     has_vertices = window is None or not len(shadow.generators().lines)

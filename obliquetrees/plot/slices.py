@@ -89,7 +89,11 @@ class Slice:
     def cells(self, model: Model) -> Cells | None:
         """The polygons on which no tree changes its leaf. None if too many, or unknown."""
         trees, weights, intercept, linked = model.terms()
-        if linked or len(trees) > _MOST_TREES or np.isnan(np.delete(self.point, self.features)).any():
+        if (
+            linked
+            or len(trees) > _MOST_TREES
+            or np.isnan(np.delete(self.point, self.features)).any()
+        ):
             return None
         polygons, values, steps = [], [], 0
         for tile in self.tiles:

@@ -21,12 +21,14 @@ from obliquetrees.reporting.result import Report
 from obliquetrees.reporting.rows import Rows
 from obliquetrees.runtime.checks import finite_number, one_of, whole_number
 from obliquetrees.runtime.progress import Progress, reporting
-from obliquetrees.statistics.comparison import comparison
+from obliquetrees.runtime.threads import map_in_order
+from obliquetrees.statistics.comparison import Comparison, comparison
 from obliquetrees.statistics.measures import Empirical, Uniform
 from obliquetrees.statistics.measures.measure import Measure
 from obliquetrees.statistics.measures.near_data import NearData
 from obliquetrees.statistics.options import Options, Seed, checked_options
 from obliquetrees.trees.evaluation import Batch, ModelValues, batch_size
+from obliquetrees.trees.outputs import output_map
 from obliquetrees.trees.tree import Tree
 
 _MEASURES = {
@@ -35,7 +37,7 @@ _MEASURES = {
     "uniform": lambda table: Uniform(),
     "lebesgue": lambda table: Uniform(normalized=False),
 }
-_SHARED_POINTS, _SHARED_OPAQUE_POINTS, _SHARED_FLOATS = 2**17, 2**15, 2**23
+_SHARED_POINTS, _SHARED_OPAQUE_POINTS, _SHARED_FLOATS = 2**18, 2**15, 2**23
 _FEWEST_DIFFERING = 256  # points from which regions can be fitted
 _MOST_LISTED_LEAVES = 16  # the cells of larger trees have rules too long to read
 _BUDGET, _GATE_BUDGET, _STARTS = 2.0, 10.0, 64
@@ -118,9 +120,10 @@ def report(
         options.tick(0.15)
         if own is None:
             options = options._replace(measure=_MEASURES[kind](pair.table))
-        figures = comparison(pair.originals[0], pair.originals[1], options.for_part(0.15, 0.3))
-        later = options._replace(method="auto", samples=None, rtol=None)
-        regions, features = _regions_and_features(pair, top, later.for_part(0.3, 0.75))
+        batch, drawn = _shared_predictions(pair, options)
+        figures = _figures(pair, drawn, options.for_part(0.25, 0.3))
+        later = options._replace(method="auto", samples=None, rtol=None).for_part(0.3, 0.75)
+        regions, features = _regions_and_features(pair, batch, drawn, top, later)
         values = np.array([model.predict(pair.points, options.threads) for model in pair.models])
         values = values.reshape(2, len(pair.points), -1)
         main_features = [features.names[feature] for feature in features.order]
@@ -159,14 +162,25 @@ def _collected_warnings() -> Iterator[list[str]]:
             warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
 
 
+def _figures(pair: Pair, drawn: Sequence[np.ndarray], options: Options) -> Comparison:
+    a, b = pair.originals
+    if options.samples or options.rtol or options.measure.is_finite:
+        return comparison(a, b, options)
+    if is_opaque(a) or is_opaque(b):  # a tiny difference gets a pass of its own
+        options = options._replace(samples=4 * _SHARED_OPAQUE_POINTS)
+    return comparison(a, b, options, drawn)
+
+
 def _regions_and_features(
-    pair: Pair, top: int, options: Options
+    pair: Pair, batch: Batch, drawn: Sequence[np.ndarray], top: int, options: Options
 ) -> tuple[Differences, Sensitivity]:
-    """Both from one set of points and predictions, where that serves."""
     a, b = pair.models
-    batch, (first, second) = _shared_predictions(pair, options)
-    features = sensitivity_at(a - b, batch, first - second, options.for_part(0.1, 0.55))
-    options = options.for_part(0.55, 1)
+    first, second = (
+        output_map(model.outputs, a.outputs).T @ values
+        for model, values in zip(pair.originals, drawn, strict=True)
+    )
+    features = sensitivity_at(a - b, batch, first - second, options.for_part(0, 0.5))
+    options = options.for_part(0.5, 1)
     are_small = all(
         isinstance(model, Tree) and model.n_leaves <= _MOST_LISTED_LEAVES and not is_opaque(model)
         for model in pair.models
@@ -180,15 +194,23 @@ def _regions_and_features(
 
 
 def _shared_predictions(pair: Pair, options: Options) -> tuple[Batch, list[np.ndarray]]:
-    """Draws of the measure, and each model there as (outputs, points)."""
+    """Draws of the measure, and each original model there as (outputs, points)."""
     domain, width = pair.models[0].domain, pair.models[0].n_outputs
-    count = _SHARED_OPAQUE_POINTS if any(map(is_opaque, pair.models)) else _SHARED_POINTS
+    has_opaque = any(map(is_opaque, pair.models))
+    count = _SHARED_OPAQUE_POINTS if has_opaque else _SHARED_POINTS
     count = min(count, _SHARED_FLOATS // (domain.n_features + 2 * width))
     trees = [tree for model in pair.models for tree in model.terms().all_trees]
     sampler = options.measure.sampler(domain, trees, options.seed)
     size = batch_size(domain.n_features, width)
-    batches = [sampler.batch(first, size) for first in range(0, count, size)]
-    models = [ModelValues(model.terms(), count) for model in pair.models]
-    values = [np.hstack(list(map(model, batches))) for model in models]
+    models = [ModelValues(model.terms(), count) for model in pair.originals]
+
+    def predicted(first: int) -> tuple[Any, ...]:
+        batch = sampler.batch(first, size)
+        return batch, *(model(batch) for model in models)
+
+    threads = 1 if has_opaque or sampler.is_serial else options.threads
+    batches, *parts = zip(*map_in_order(predicted, range(0, count, size), threads), strict=True)
     magnitudes = np.max([batch.magnitudes for batch in batches], axis=0)
-    return Batch(np.hstack([batch.columns for batch in batches]), magnitudes), values
+    return Batch(np.hstack([batch.columns for batch in batches]), magnitudes), list(
+        map(np.hstack, parts)
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
@@ -30,8 +31,9 @@ from obliquetrees.statistics.statistic import Statistic
 from obliquetrees.statistics.sums import Problem, gather
 from obliquetrees.trees.alignment import aligned, check_model, on_one_domain
 from obliquetrees.trees.model import Model
+from obliquetrees.trees.outputs import output_map
 
-_POOR = 0.02  # a relative error that a statistic's own method may better
+_POOR, _POOR_IF_GIVEN = 0.02, 0.1  # relative errors that a statistic's own method may better
 _CANCELLED = 1e-5  # of the deviations: a distance below it has lost digits to their rounding
 _MOST_CLASSES = 256  # in a table of class against class
 
@@ -57,27 +59,39 @@ _DISTANCE, _CORRELATION = SquaredDistance(takes_root=True), Correlation()
 _JOINT = _DISTANCE, _CORRELATION, _FirstVariance(takes_root=True), _SecondVariance(takes_root=True)
 
 
-def comparison(a: Model, b: Model, options: Options) -> Comparison:
-    """The classes need the cells of all trees at once, so they may be sampled under "exact"."""
+def comparison(
+    a: Model, b: Model, options: Options, given: Sequence[np.ndarray] = ()
+) -> Comparison:
+    """The classes need the cells of all trees at once, so they may be sampled under "exact".
+
+    `given` has each model's values at the same draws of the measure, as (outputs, points).
+    """
     check_model(a, "a")
     check_model(b, "b")
     if not (a.classes and b.classes):
-        return _of_values(a, b, options)
-    values, later = _of_values(a, b, options.for_part(0, 0.5)), options.for_part(0.5, 1)
+        return _of_values(a, b, options, given)
+    values, later = _of_values(a, b, options.for_part(0, 0.5), given), options.for_part(0.5, 1)
     if options.method != "montecarlo":
         later = later._replace(method="auto")
     try:
-        return Comparison(*values[:3], *_of_classes(a, b, later))
+        return Comparison(*values[:3], *_of_classes(a, b, later, given))
     except OutputError as error:
         warn(f"no disagreement is given: {error}")
         return values
 
 
-def _of_values(a: Model, b: Model, options: Options) -> Comparison:
-    problem = gather(aligned([a, b]))
+def _of_values(a: Model, b: Model, options: Options, given: Sequence[np.ndarray]) -> Comparison:
+    problem = gather(models := aligned([a, b]))
+    given = [
+        output_map(model.outputs, models[0].outputs).T @ own / problem.unit
+        for model, own in zip((a, b), given, strict=False)
+    ]
     shared = _for_shared_points(_DISTANCE, [a, b], options)
     results = by_best_method(
-        problem, options, partial(_from_cells, problem), partial(_from_points, problem, shared)
+        problem,
+        options,
+        partial(_from_cells, problem),
+        partial(_from_points, problem, shared, given),
     )
     distance, correlation, *deviations = (
         finished(result, statistic, problem, options)
@@ -87,15 +101,15 @@ def _of_values(a: Model, b: Model, options: Options) -> Comparison:
     has_cells = distance.exact and not options.measure.is_finite
     is_simpler = len(problem.trees) <= 2 or len(problem.difference().trees) < len(problem.trees)
     is_lost = np.isnan(distance) or (is_small and not has_cells)
-    if is_lost or _may_be_bettered(distance, is_simpler, options):
+    if is_lost or _may_be_bettered(distance, is_simpler, bool(given), options):
         distance = integrate(_DISTANCE, [a, b], options)
     return Comparison(distance, correlation, (deviations[0], deviations[1]))
 
 
-def _may_be_bettered(found: Estimate, is_simpler: bool, options: Options) -> bool:
+def _may_be_bettered(found: Estimate, is_simpler: bool, is_given: bool, options: Options) -> bool:
     """On its own, a difference skips the trees and branches that both models have."""
-    may_be_exact = is_simpler and options.method == "auto"
-    is_poor = found.stderr > min(_POOR, options.rtol or 1) * found
+    may_be_exact = is_simpler and options.method == "auto" and options.measure.stays_in_domain
+    is_poor = found.stderr > min(_POOR_IF_GIVEN if is_given else _POOR, options.rtol or 1) * found
     return found.method == "montecarlo" and (may_be_exact or is_poor)
 
 
@@ -120,22 +134,25 @@ def _from_cells(problem: Problem, integrator: Integrator) -> list[Result]:
     return [Result.computed(value, integrator.method, error) for value, error in found]
 
 
-def _from_points(problem: Problem, options: Options) -> list[Result]:
+def _from_points(problem: Problem, options: Options, given: Sequence[np.ndarray]) -> list[Result]:
     points = Points(problem, options)
     goal = Goal.of(points, options, takes_root=False, entrywise=True)
     estimator = JointAverages(_JOINT, problem, points)
+    if given:
+        estimator.add_given(given)
+        return estimator.results()
     return fed(estimator, points, options, goal, len(problem.trees) > 2).results()
 
 
 def _of_classes(
-    a: Model, b: Model, options: Options
+    a: Model, b: Model, options: Options, given: Sequence[np.ndarray]
 ) -> tuple[Estimate, EstimateArray | None, tuple[Any, ...]]:
     labeller = Labeller(models := on_one_domain([a, b]))
     if labeller.n_targets > 1 or len(labeller.classes) > _MOST_CLASSES:
         return integrate(Disagreement(), models, options), None, labeller.classes
     problem = gather(models)
     shared = _for_shared_points(Disagreement(), models, options)
-    disagreement, masses = confusion(Disagreement(labeller=labeller), problem, shared)
-    if _may_be_bettered(disagreement, len(problem.trees) <= 2, options):
+    disagreement, masses = confusion(Disagreement(labeller=labeller), problem, shared, given)
+    if _may_be_bettered(disagreement, len(problem.trees) <= 2, bool(given), options):
         disagreement = integrate(Disagreement(), models, options)
     return disagreement, masses, labeller.classes

@@ -25,15 +25,18 @@ from obliquetrees.trees.tree import Tree, has_constant_leaves
 
 
 def confusion(
-    statistic: Disagreement, problem: Problem, options: Options
+    statistic: Disagreement, problem: Problem, options: Options, given: Sequence[np.ndarray] = ()
 ) -> tuple[Estimate, EstimateArray]:
-    """The disagreement, and the masses of the first model's class against the second's."""
+    """The disagreement, and the masses of the first model's class against the second's.
+
+    Sampling takes the `given` values of both models, if there are any, in place of drawing.
+    """
     count = len(statistic.labeller.classes)
     result = by_best_method(
         problem,
         options,
         partial(_from_cells, statistic, problem),
-        partial(_from_points, statistic, problem, options),
+        partial(_from_points, statistic, problem, options, given),
     )
     masses = finished(result, statistic, problem, options, statistic.scale)
     return masses[-1], masses[np.arange(count**2).reshape(count, count)]
@@ -63,9 +66,15 @@ def _summed(
     return sum(_masses(statistic, *part) for part in parts)  # type: ignore[return-value]
 
 
-def _from_points(statistic: Disagreement, problem: Problem, options: Options) -> Result:
+def _from_points(
+    statistic: Disagreement, problem: Problem, options: Options, given: Sequence[np.ndarray]
+) -> Result:
     points = Points(problem, options)
     counts, goal = _Counts(statistic, problem, points), Goal.of(points, options, takes_root=False)
+    if given:
+        first, second = (statistic.observed(model, own, 1.0) for model, own in enumerate(given))
+        counts.add(counts.totals(first, second, (0, first.shape[1])))
+        return counts.masses()
     return fed(counts, points, options, goal, len(problem.trees) > 2).masses()
 
 
@@ -78,8 +87,11 @@ class _Counts:
         self._totals: Totals | None = None
 
     def __call__(self, span: Span) -> Totals:
+        first, second = self._evaluator.observed(self._statistic, self._points.batch(span))
+        return self.totals(first, second, span)
+
+    def totals(self, first: np.ndarray, second: np.ndarray, span: Span) -> Totals:
         statistic, points, nothing = self._statistic, self._points, np.zeros(())
-        first, second = self._evaluator.observed(statistic, points.batch(span))
         if (size := points.group_size) > 1:
             nets = zip(first.reshape(-1, size), second.reshape(-1, size), strict=True)
             shares = np.array([_masses(statistic, *net, None) for net in nets]) / size

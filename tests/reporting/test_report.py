@@ -60,13 +60,15 @@ def test_figures_on_the_rows_are_those_of_the_learners(penguins):
 
 
 def test_the_default_is_near_the_data_and_repeats(penguins):
-    report = obt.report(*penguins[:3], **QUICK)
+    report = obt.report(*penguins[:3], budget=0.1)
     assert (report.distance.scale, report.distance.measure) == ("probability", "near-data")
-    alone = obt.distance(*report.models, measure=obt.NearData(penguins[2]), samples=50_000, seed=1)
-    assert abs(report.distance - alone) < 4 * np.hypot(report.distance.stderr, alone.stderr)
+    options = {"measure": obt.NearData(penguins[2]), "samples": 50_000, "seed": 1}
+    for name in ("distance", "correlation", "disagreement"):
+        shared, alone = getattr(report, name), getattr(obt, name)(*report.models, **options)
+        assert abs(shared - alone) < 4 * np.hypot(shared.stderr, alone.stderr)
     record = json.loads(json.dumps(report.to_dict(), allow_nan=False))
     assert record["stderr"] == report.distance.stderr > 0
-    assert obt.report(*penguins[:3], **QUICK, n_jobs=1).to_dict() == record
+    assert obt.report(*penguins[:3], budget=0.1, n_jobs=1).to_dict() == record
     assert str(pickle.loads(pickle.dumps(report))) == str(report)
     assert list(report.to_frame().figure)[::4] == ["distance", "disagreement"]
     assert list(report.rows.to_frame().position) == [row["position"] for row in record["rows"]]
@@ -83,6 +85,20 @@ def test_codes_in_another_order_are_refused_with_advice_that_works(penguins):
     )
     labels = np.array(["z", "x", "y"])[booster.predict(X)]
     assert report.disagreement == pytest.approx(np.mean(labels != forest.predict(X)))
+
+
+def test_shared_predictions_keep_each_models_order_of_classes():
+    def tree(threshold, left, right, classes):
+        root = obt.Split(obt.Hyperplane([1, 1], threshold), obt.Leaf(left), obt.Leaf(right))
+        return obt.Tree(SQUARE, root, classes=classes)
+
+    a = tree(1, [1, 0], [0, 1], ["x", "y"])
+    b = tree(1, [0, 0, 1], [1, 0, 0], ["z", "y", "x"])
+    report = obt.report(a, b, GRID, measure="uniform", method="montecarlo")
+    assert report.classes == ("x", "y", "z")
+    expected = [[0.5, 0, 0], [0, 0, 0.5], [0, 0, 0]]
+    assert (np.abs(report.confusion - expected) < 4 * report.confusion.stderr).all()
+    assert 0 < abs(report.distance - 1) < 4 * report.distance.stderr
 
 
 def test_two_stumps_under_the_uniform_measure():

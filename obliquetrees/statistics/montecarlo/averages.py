@@ -144,7 +144,16 @@ class JointAverages:
         self._totals: list[Totals] = []
 
     def __call__(self, span: Span) -> list[Totals]:
-        shifts, centred = self._centred.shifts, self._centred.values(span)
+        return self._of_centred(self._centred.values(span), span)
+
+    def add_given(self, values: Sequence[np.ndarray]) -> None:
+        """The values of the problem's sums at independent points, as (outputs, points)."""
+        pairs = zip(values, self._centred.shifts, strict=True)
+        centred = [own - shift[:, None] for own, shift in pairs]
+        self.add(self._of_centred(centred, (0, values[0].shape[1])))
+
+    def _of_centred(self, centred: list[np.ndarray], span: Span) -> list[Totals]:
+        shifts = self._centred.shifts
         level = [centred[0], centred[-1] + (shifts[-1] - shifts[0])[:, None]]
         return [
             self._centred.of(one).totals(centred if one.centred else level, span)
