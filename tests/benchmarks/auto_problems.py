@@ -10,10 +10,10 @@ import xgboost
 from sklearn import datasets, ensemble
 
 import obliquetrees as obt
-from obliquetrees.trees.tree import assemble
+from tests.benchmarks.bench_auto import compare
 from tests.benchmarks.real_models import fitted
 from tests.real_data import table
-from tests.support import load_case, random_tree, unit_cube
+from tests.support import load_case, random_tree, rounded, unit_cube
 
 LEARNERS = {
     "XGBoost": (
@@ -51,13 +51,7 @@ def pair(learner, name, n_trees=100):
 
 
 def with_float32_copy(model):
-    def rounded(tree):
-        nodes, leaves = tree.node_arrays, tree.leaf_arrays
-        nodes = nodes._replace(threshold=nodes.threshold.astype(np.float32).astype(float))
-        leaves = leaves._replace(values=leaves.values.astype(np.float32).astype(float))
-        return assemble(tree.domain, nodes, leaves, tree.outputs)
-
-    return model, model.with_trees(rounded)
+    return model, rounded(model)
 
 
 def responses(models):
@@ -88,16 +82,24 @@ def rounded_rows(n_rows, n_features):
     return [obt.Polytope(rows, np.ones(len(rows)))]
 
 
+def doubly_stochastic():
+    """The 5 x 5 matrices in orthonormal coordinates of their hull, with 8 decimals."""
+    sums = np.vstack([np.kron(np.eye(5), np.ones(5)), np.kron(np.ones(5), np.eye(5))])
+    return [obt.Polytope(-scipy.linalg.null_space(sums).round(8), np.full(25, 0.2))]
+
+
 def problems():
     """For each, its name, the function to call and the arguments."""
     distance, correlation, disagreement = obt.distance, obt.correlation, obt.disagreement
     wide, penguins = pair("LightGBM", "friedman-50", 1000), pair("XGBoost", "penguins")
     yield "1,000 LightGBM trees, 50 features", distance, wide
     yield "the same", correlation, wide
+    yield "the same", compare, wide
     yield "one of them and its float32 copy", distance, with_float32_copy(wide[0])
     yield "XGBoost on penguins", disagreement, penguins
     yield "the same", distance, penguins
     yield "their probabilities", distance, responses(penguins)
+    yield "the same", compare, responses(penguins)
     yield "10 rounds of them", disagreement, pair("XGBoost", "penguins", 10)
     yield "LightGBM on penguins", disagreement, pair("LightGBM", "penguins")
     yield "XGBoost on diamonds", distance, pair("XGBoost", "diamonds")
@@ -136,9 +138,7 @@ def problems():
     yield "dense trees in 15 features", distance, [a[0] for a in random_forests(15, 1, 4)]
     yield "300 sparse oblique trees, 200 features", distance, random_forests(200, 300, 2, terms=2)
     yield "20 trees with affine leaves", distance, random_forests(5, 20, 4, terms=2, affine=True)
-    for shape in (12, 6), (25, 9), (60, 20):
-        yield (
-            "{} rounded rows in {} features".format(*shape),
-            obt.Polytope.volume,
-            rounded_rows(*shape),
-        )
+    volume = obt.Polytope.volume
+    yield "25 rounded rows in 16 features", volume, doubly_stochastic()
+    yield "25 rounded rows in a cube of 9", volume, rounded_rows(25, 9)
+    yield "60 in a cube of 20", volume, rounded_rows(60, 20)

@@ -4,11 +4,21 @@ import logging
 import multiprocessing
 import time
 
+import numpy as np
+
 import obliquetrees as obt
 from obliquetrees.cli import warm_up
+from obliquetrees.statistics.comparison import comparison
+from obliquetrees.statistics.options import checked_options
 from tests.benchmarks.measuring import duration, header, peak_megabytes, row
 
 MOST_SECONDS, MOST_DROPPED_SECONDS, MOST_MEGABYTES = 10, 2, 1000
+
+
+def compare(a, b, method="auto", samples=None):
+    """Finds all the figures of the command `compare`, and gives the distance."""
+    with checked_options(None, method, samples, None, 0, None, None) as options:
+        return comparison(a, b, options).distance
 
 
 class Steps(logging.Handler):
@@ -31,7 +41,8 @@ def measured(function, arguments):
     got = function(*arguments)
     seconds, megabytes = time.process_time() - start, peak_megabytes()
     counted = sum(work for _, work, _ in steps.found) * 1e-9
-    dropped = max((at - start for step, _, at in steps.found if step == "dropped"), default=0)
+    spans = np.diff([start, *(at for *_, at in steps.found)])
+    dropped = spans[[step == "dropped" for step, *_ in steps.found]].max(initial=0)
     if got.exact and isinstance(got, obt.Estimate):
         check = function(*arguments, method="montecarlo", samples=2**16)
         assert abs(got - check) < 5 * check.stderr
