@@ -17,8 +17,8 @@ from obliquetrees.runtime.threads import thread_count
 from obliquetrees.statistics.measures.product_sampler import NET_SIZE, ProductSampler
 
 
-def _stump(normal: list[float], slope: list[float] | None = None) -> obt.Tree:
-    root = obt.Split(obt.Hyperplane(normal, 0.5), obt.Leaf(0), obt.Leaf(1, slope))
+def _stump(normal: list[float], slope: list[float] | None = None, cut: float = 0.5) -> obt.Tree:
+    root = obt.Split(obt.Hyperplane(normal, cut), obt.Leaf(0), obt.Leaf(1, slope))
     return obt.Tree(obt.Domain([0, 0], [1, 1]), root)
 
 
@@ -61,7 +61,7 @@ def _axis_aligned() -> None:
 
 
 def _wavelets() -> None:
-    obt.variance(obt.Forest([_stump([slope, 0]) for slope in range(1, 200)]))
+    obt.variance(obt.Forest([_stump([1, 0], cut=step / 200) for step in range(1, 200)]))
 
 
 def _analyses() -> None:

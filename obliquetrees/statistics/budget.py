@@ -9,13 +9,13 @@ from contextlib import contextmanager
 
 from obliquetrees.errors import InputError, TooLargeError
 
-AUTO_WORK = 8 * 10**9
+AUTO_WORK = 5 * 10**9
 MAX_WORKING_BYTES = 2**30  # the vertices that one thread holds
 MAX_TOTAL_WORKING_BYTES = 2**32  # fewer threads run rather than pass this
 MAX_CELL_BYTES = 2**30  # the finished cells of one set of trees
-AUTO_TABLE_BYTES = 2**28  # under "auto": those cells, or any other table that is then copied
+AUTO_BYTES = 2**28  # under "auto": for either, or any other table that is then copied
 
-_OVERRUN = 1.5
+_OVERRUN = 1.25
 
 USE_SAMPLING = 'Use method="montecarlo", which gives a standard error'
 
@@ -45,7 +45,8 @@ class Work:
 
     def __init__(self, budget: float = math.inf) -> None:
         self.budget, self.done = budget, 0
-        self.table_bytes = MAX_CELL_BYTES if budget == math.inf else AUTO_TABLE_BYTES
+        self.table_bytes = MAX_CELL_BYTES if budget == math.inf else AUTO_BYTES
+        self.total_working_bytes = MAX_TOTAL_WORKING_BYTES if budget == math.inf else AUTO_BYTES
 
     @property
     def room(self) -> float:

@@ -36,7 +36,7 @@ def columns_of(X):
 
 def ydf_booster(X, y, **options):
     learner = ydf.GradientBoostedTreesLearner(
-        label="y", task=ydf.Task.REGRESSION, num_trees=TREES, validation_ratio=0, **options
+        label="y", task=ydf.Task.REGRESSION, num_trees=TREES, validation_ratio=0.0, **options
     )
     return learner.train({**columns_of(X), "y": y}, verbose=0)
 
@@ -52,7 +52,11 @@ def boosters(X, y, points):
     model = xgboost.XGBRegressor(n_estimators=TREES, n_jobs=1).fit(X, y)
     yield "XGBoost", obt.from_model(model, X), partial(model.predict, points)
     model = lightgbm.LGBMRegressor(n_estimators=TREES, n_jobs=1, verbose=-1).fit(X, y)
-    yield "LightGBM", obt.from_model(model, X), partial(model.booster_.predict, points, num_threads=1)
+    yield (
+        "LightGBM",
+        obt.from_model(model, X),
+        partial(model.booster_.predict, points, num_threads=1),
+    )
 
 
 def sampled(model, measure=None):

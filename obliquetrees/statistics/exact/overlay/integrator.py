@@ -215,7 +215,7 @@ class Overlay(Integrator):
             cell_bytes, self.work.table_bytes * (2 if room == math.inf else 1), "the cells"
         )
         peak = max(forecast.arena_bytes for forecast in forecasts)
-        self.threads = max(1, min(self.threads, limits.MAX_TOTAL_WORKING_BYTES // (peak + 1)))
+        self.threads = max(1, min(self.threads, self.work.total_working_bytes // (peak + 1)))
         return max(work, branch.work)
 
     def _probe(self, job: Job, twins: bool, n_sampled: int, room: float) -> list[Forecast]:

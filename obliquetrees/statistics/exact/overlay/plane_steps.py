@@ -37,7 +37,7 @@ from obliquetrees.geometry.exact.double_double import EPSILON, add_product, two_
 from obliquetrees.runtime.compiler import inlined, large_kernel, routine
 from obliquetrees.statistics.exact.overlay.cell_masses import weigh_region
 from obliquetrees.statistics.exact.overlay.level_steps import halve_levels, sort_levels
-from obliquetrees.statistics.exact.overlay.stack import STEP_WORK, WORK_PER_FLOAT, fork, wants
+from obliquetrees.statistics.exact.overlay.stack import STEP_WORK, fork, wants, writing_work
 from obliquetrees.statistics.exact.overlay.state import (
     CELLS_FULL,
     DONE,
@@ -230,7 +230,7 @@ def _merge_factors(
         return -int(needed)
     at = extent.top
     extent.top = multiply(arena, first, second, at)
-    counters[0].work += WORK_PER_FLOAT * (extent.top - at)
+    counters[0].work += writing_work(extent.top - at)
     for feature in polytope_at(arena, at).features:
         factors[feature] = at
     return -1

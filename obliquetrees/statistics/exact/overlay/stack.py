@@ -8,7 +8,13 @@ from obliquetrees.runtime.compiler import inlined, routine
 from obliquetrees.statistics.exact.overlay.state import NEEDS_ARENA
 
 STEP_WORK = 60
-WORK_PER_FLOAT = 2  # of a factor that is written
+_FLOAT_WORK, _UNCACHED_WORK, _CACHED_FLOATS = 2, 3, 2**17
+
+
+@inlined
+def writing_work(n_floats: int) -> int:
+    """Of a factor. What the cache cannot hold costs more."""
+    return _FLOAT_WORK * n_floats + _UNCACHED_WORK * max(n_floats - _CACHED_FLOATS, 0)
 
 
 @inlined
@@ -26,7 +32,7 @@ def fork(
     right, left, below, above = stack[depth - 1], stack[depth], extents[depth - 1], extents[depth]
     for column in range(len(left)):
         left[column] = right[column]
-    counters[0].work += WORK_PER_FLOAT * (left_end - below.top)
+    counters[0].work += writing_work(left_end - below.top)
     counters[0].depth += 1
     below.fresh, below.top, above.fresh, above.top = below.top, left_at, left_at, left_end
     return left, right
