@@ -35,7 +35,8 @@ def check_costs(models, X):
         row(type(model).__name__, *sizes, *times)
 
 
-def boosters(X, y, n_trees):
+def large_models(X, y, n_trees):
+    yield RandomForestRegressor(n_trees // 10, random_state=0).fit(X, y)
     yield XGBRegressor(n_estimators=n_trees, max_depth=8, n_jobs=1).fit(X, y)
     classifier = LGBMClassifier(n_estimators=n_trees, learning_rate=0.03, n_jobs=1, verbose=-1)
     yield classifier.fit(X, np.median(y) < y)
@@ -56,7 +57,7 @@ def run(n_trees=500, n_rows=20_000):
         times = duration(fitting), duration(importing), f"{fitting / importing:.1f}x"
         row(count, f"{nodes:,}", *times, f"{kept / nodes:.0f}", f"{peak / nodes:.0f}")
 
-    check_costs([model.set_params(n_jobs=1), *boosters(X, y, 2 * n_trees)], X)
+    check_costs(large_models(X, y, 2 * n_trees), X)
 
     header(f"rows through {n_trees} trees", "threads", "scikit-learn", "ours", "speed-up")
     for size in (100, n_rows):

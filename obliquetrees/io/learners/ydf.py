@@ -6,6 +6,7 @@ Conditions name columns of the data spec, which also holds the label and the wei
 
 from __future__ import annotations
 
+import tempfile
 from collections.abc import Callable
 from functools import partial
 from importlib import metadata
@@ -28,7 +29,7 @@ from obliquetrees.io.learners.common.fitted import (
     sides,
 )
 from obliquetrees.io.learners.common.isolation import in_own_process
-from obliquetrees.io.learners.common.novelty import unknown_keys, warn_of_novelty
+from obliquetrees.io.learners.common.novelty import unknown_keys, version_numbers, warn_of_novelty
 from obliquetrees.io.learners.common.objectives import linked_scores
 from obliquetrees.io.learners.common.ranges import Range
 from obliquetrees.io.learners.common.rounding import LARGEST, float32_below
@@ -55,6 +56,7 @@ _FIELDS = (
     "num_trees num_trees_per_iter out_of_bag_evaluations output_logits regressor split_score "
     "training_logs validation_loss winner_take_all_inference"
 )
+_HEADER = "gradient_boosted_trees_header.pb"
 _POISSON_LIMIT = 19
 _TIE = 2.0**-48  # half of the votes pass, however their sum is rounded
 
@@ -83,11 +85,12 @@ def read(model: Any) -> Fitted:
 
 
 def _second_wins_ties(parts: list[Part]) -> bool:
-    """Whether there can be a tie that reaches YDF's `>= 0.5`, as it adds up votes in float32."""
+    """Whether there can be a tie that YDF gives to the second class, as it adds up in float32."""
+    passes = np.greater if version_numbers(metadata.version("ydf")) < (0, 14) else np.greater_equal
     if len(parts) == 1:
-        return bool((parts[0].leaves.values == 0.5).any())
+        return bool((parts[0].leaves.values == 0.5).any() and passes(0.5, 0.5))
     votes = np.full(len(parts) // 2, 1 / len(parts), np.float32)
-    return len(parts) % 2 == 0 and bool(votes.cumsum()[-1] >= 0.5)
+    return len(parts) % 2 == 0 and bool(passes(votes.cumsum()[-1], 0.5))
 
 
 def response(model: Any, rows: Any) -> np.ndarray:
@@ -95,10 +98,19 @@ def response(model: Any, rows: Any) -> np.ndarray:
 
 
 def classes(model: Any) -> list[Any] | None:
-    gives_probabilities = not getattr(model, "output_logits", bool)()
-    return (
-        _classes(model) if model.task().name == "CLASSIFICATION" and gives_probabilities else None
-    )
+    is_classifier = model.task().name == "CLASSIFICATION"
+    return _classes(model) if is_classifier and not _gives_logits(model) else None
+
+
+def _gives_logits(model: Any) -> bool:
+    """Old versions, and all regressors, tell this only in what they save."""
+    if not isinstance(model, ydf.GradientBoostedTreesModel):
+        return False
+    if hasattr(model, "output_logits") and model.task().name == "CLASSIFICATION":
+        return bool(model.output_logits())
+    with tempfile.TemporaryDirectory() as folder:
+        model.save(folder)
+        return bool(_boosting().Header.FromString(Path(folder, _HEADER).read_bytes()).output_logits)
 
 
 def labels(model: Any, rows: Any) -> np.ndarray:
@@ -141,7 +153,7 @@ def _unknown_parts(path: Path, model: Any) -> set[str]:
     messages = [*roots, *(root.condition for root in roots)]
     forest = ydf.model.random_forest_model.random_forest_model.random_forest_pb2
     headers = {
-        "gradient_boosted_trees_header.pb": _boosting().Header,
+        _HEADER: _boosting().Header,
         "random_forest_header.pb": forest.Header,
     }
     for name, kind in headers.items():
@@ -174,8 +186,8 @@ def _boosted(model: Any, reader: _Reader, classes: list[Any] | None) -> Fitted:
     if link == "exp" and abs(intercept[0]) > _POISSON_LIMIT:
         raise refusal(model, f"YDF clips its Poisson scores at {_POISSON_LIMIT}")
     outputs = linked_scores(width, link, classes)
-    if classes and getattr(model, "output_logits", bool)():  # its predict gives the raw scores
-        outputs = outputs._replace(link=None, cutoff=0.5 if width == 1 else None)
+    if link and _gives_logits(model):
+        outputs = outputs._replace(link=None, cutoff=0.5 if classes and width == 1 else None)
     fitted = reader.fitted(_score, outputs)
     parts = in_turns(fitted.parts, width) or [constant_part(width)]
     return fitted._replace(parts=parts, weights=np.ones(len(parts)), intercept=intercept)

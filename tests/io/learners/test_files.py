@@ -79,7 +79,8 @@ def test_files_that_need_no_library_and_tell_what_they_want(saved, name, monkeyp
     load_model_file(saved[0] / name, lambda *wanted: asked.append(wanted) or X)
     [(names, count, levels)] = asked
     assert (names[1:], count) == (("colour", "age", "zone"), 4)
-    assert levels == {1: ("blue", "green", "grey", "red")}
+    are_stored = name == "lightgbm.txt" or xgboost.__version__ >= "3.1"
+    assert levels == ({1: ("blue", "green", "grey", "red")} if are_stored else {})
 
 
 def test_a_missing_library_is_named(saved, tmp_path, monkeypatch):

@@ -198,6 +198,14 @@ def test_ydf(loss, task, y):
     np.testing.assert_allclose(got[:, -wanted.shape[1] :], wanted, rtol=1e-5, atol=2e-6)
 
 
+def test_ydf_poisson_that_is_told_to_apply_no_link():
+    options = {"loss": "POISSON", "num_trees": 2, "apply_link_function": False}
+    model = train_ydf("GradientBoostedTreesLearner", POSITIVE, "REGRESSION", **options)
+    got = obt.from_model(model, FRAME).predict(X)
+    np.testing.assert_allclose(got, model.predict(FRAME), rtol=1e-5)
+    assert got.max() < np.log(POSITIVE.max())
+
+
 def test_ydf_clips_huge_poisson_scores():
     options = {"loss": "POISSON", "num_trees": 2}
     model = train_ydf("GradientBoostedTreesLearner", 1e10 * POSITIVE, "REGRESSION", **options)

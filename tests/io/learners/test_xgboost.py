@@ -115,7 +115,7 @@ def test_categories(seed, gaps, one_hot, is_ascii):
     X["zone"] = pd.Categorical(X.zone, [8, 40, 3, 5])
     model = xgboost.XGBRegressor(enable_categorical=True, max_cat_to_onehot=one_hot, **SMALL)
     forest = check(model.fit(X, y), X)
-    if is_ascii:  # as a CSV file gives them
+    if is_ascii and xgboost.__version__ >= "3.1":  # as a CSV file gives them
         plain = X.astype({"colour": object, "zone": int})
         np.testing.assert_array_equal(
             obt.from_model(model, plain).predict(plain), forest.predict(X)
