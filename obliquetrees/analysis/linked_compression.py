@@ -20,8 +20,7 @@ from obliquetrees.trees.terms import LinkedTerm, Terms
 
 _MOST_POINTS, _FEWEST_POINTS = 2**14, 2**9
 _VALUES = 2**24  # of all trees at all points
-# Steps for slopes, in standard deviations of the scores. A very wide one suits very few trees.
-_WIDE, _NARROW = (0.5, 8.0), 1e-5
+_WIDE, _NARROW = 0.5, 1e-5  # steps for slopes, in standard deviations of the scores
 _STEPS, _HALVINGS, _LEAST_GAIN = 12, 6, 1e-3
 
 
@@ -50,7 +49,7 @@ class LinkedFit:
     def subsets(self, largest: int) -> list[Subset]:
         """One of each size, each no worse than the last."""
         chosen, least = list[Subset](), np.inf
-        for fits in zip(*(self._fits(largest, step) for step in _WIDE), strict=True):
+        for fits in zip(self._fits(largest, True), self._fits(largest, False), strict=True):
             subset, error = min(fits, key=lambda fit: fit[1])
             chosen.append(subset if error < least or not chosen else chosen[-1])
             least = min(least, error)
@@ -58,10 +57,14 @@ class LinkedFit:
             chosen[-1] = Subset(np.arange(largest), *np.split(self.whole, [largest]))
         return chosen
 
-    def _fits(self, largest: int, step: float) -> list[tuple[Subset, float]]:
-        """A subset of each size with its squared error, chosen by slopes over this step."""
+    def _fits(self, largest: int, averages: bool) -> list[tuple[Subset, float]]:
+        """A subset of each size with its squared error.
+
+        Few trees are far from the model, where its slopes at each point mislead. Their `averages`
+        over all points then choose better.
+        """
         count, fits, last = len(self.trees), [], None
-        slopes = self._slopes(self.whole, np.arange(len(self.whole)), step)
+        slopes = self._slopes(self.whole, np.arange(len(self.whole)), _WIDE, averages)
         of_trees, of_intercepts = slopes[:count], slopes[count:]
         shifts = np.linalg.lstsq(of_intercepts.T, of_trees.T, rcond=1e-10)[0]
         of_trees -= shifts.T @ of_intercepts
@@ -105,7 +108,9 @@ class LinkedFit:
     def _after_links(self, scores: list[np.ndarray]) -> np.ndarray:
         return np.sum([self._after_link(*pair) for pair in enumerate(scores)], axis=0).ravel()
 
-    def _slopes(self, parameters: np.ndarray, chosen: np.ndarray, step: float) -> np.ndarray:
+    def _slopes(
+        self, parameters: np.ndarray, chosen: np.ndarray, step: float, averages: bool = False
+    ) -> np.ndarray:
         """A row for each chosen parameter: the derivative of every output at every point."""
         of_links = []
         for part, scores in enumerate(self._scores(parameters)):
@@ -114,7 +119,8 @@ class LinkedFit:
                 self._after_link(part, scores + move) - self._after_link(part, scores - move)
                 for move in size * np.eye(scores.shape[1])
             ]
-            of_links.append(np.stack(rises, axis=1) / (2 * size))
+            own, roots = np.stack(rises, axis=1) / (2 * size), self.roots[:, :, None]
+            of_links.append(roots * (roots * own).sum(axis=0) if averages else own)
         result = np.empty((len(chosen), len(self.target)))
         for row, one in zip(result, chosen, strict=True):
             row[:] = np.einsum("ps,pso->po", self.values[one], of_links[self.owners[one]]).ravel()

@@ -27,7 +27,10 @@ def on_scale(model: Model, scale: str) -> Model:
             )
         return model
     if model.output == "raw" and not model.outputs.link:
-        raise OutputError(f"its raw scores have no link. Use --scale raw. Or: {NAME_THE_LINK}")
+        raise OutputError(
+            f"its raw scores have no link. {NAME_THE_LINK}. If all the models give raw scores, "
+            "use --scale raw"
+        )
     return model.response()
 
 

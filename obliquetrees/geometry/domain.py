@@ -425,19 +425,27 @@ def _checked_names(given: Iterable[str], count: int) -> tuple[str, ...]:
 
 def _distinct_values(table: Table, feature: int, name: str) -> Sequence[Any]:
     if table.categories.get(feature):
-        return as_list(table.categories[feature], name)
+        levels = as_list(table.categories[feature], name)
+        if not all(map(is_number, levels)):
+            _check_text(levels, name)
+        return levels
     column = table.columns[feature]
     numbers = as_numbers(column)
     if numbers is None:
         present = [cell for cell in distinct_cells(column, name)[0] if not is_missing(cell)]
-        for cell in present:
-            if not isinstance(cell, (str, bytes)):
-                raise DomainError(
-                    f"column {name!r} must be all numbers or all text, but holds {brief(cell)}. "
-                    "Convert it to numbers, text or categories, or drop it"
-                )
+        _check_text(present, name)
         return sorted(set(map(as_level, present))) or [0.0]
     if np.isinf(numbers).any():
         raise DomainError(f"column {name!r} is infinite in row {np.isinf(numbers).argmax()}")
     distinct = np.unique(column if column.dtype.kind in "biu" else numbers[~np.isnan(numbers)])
     return distinct.tolist() or [0.0]
+
+
+def _check_text(cells: Sequence[Any], name: str) -> None:
+    for cell in cells:
+        if not isinstance(cell, (str, bytes)):
+            kinds = "numbers or text" if is_number(cell) else "numbers, text or categories"
+            raise DomainError(
+                f"column {name!r} must be all numbers or all text, but holds {brief(cell)}. "
+                f"Convert it to {kinds}, or drop it"
+            )

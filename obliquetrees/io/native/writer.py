@@ -27,7 +27,8 @@ def format_model(model: Model) -> Iterator[str]:
     terms, outputs = model.terms(), model.outputs
     if any(tree.leaf_arrays.functions for tree in terms.all_trees):
         raise FormatError(
-            "a leaf is a callable, and the format cannot hold Python functions. Pickle the model"
+            "a leaf is a callable, and the format cannot hold Python functions. Pickle the model, "
+            "with cloudpickle if the function is a lambda or is local"
         )
     nodes = sum(tree.n_nodes + 1 for tree in terms.all_trees)
     check_object_count(4 + 2 * len(terms.linked) + nodes)
