@@ -31,7 +31,8 @@ from obliquetrees.trees.scales import setting_words
 from obliquetrees.trees.tree import Tree
 
 _ROUNDING = 1e-6  # of weights that a learner stored in float32
-_POINTS, _POINTS_A_TREE = 2**15, 128  # more of them choose no better
+_POINTS, _POINTS_A_TREE = 2**15, 128
+_MOST_POINTS, _VALUES = 2**17, 2**24  # for covariances, whose noise would sway the choice
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -134,11 +135,16 @@ def compress(
     if convex:
         _check_average(whole)
     with checked_options(measure, method, samples, rtol, seed, n_jobs, progress) as options:
-        if not (options.samples or options.rtol):
-            options = options._replace(samples=max(_POINTS, _POINTS_A_TREE * n_trees))
+        fewest = max(_POINTS, _POINTS_A_TREE * n_trees)
+        choosing = _with_points(options, max(fewest, min(_MOST_POINTS, _VALUES // count)))
+        options = _with_points(options, fewest)
         build: Callable[[Subset], Model]
         if isinstance(whole, Forest):
-            subsets, build, options = _forest_subsets(whole, n_trees, convex, options)
+            covariance = _covariance(whole, choosing.for_part(0, 0.6))
+            if covariance.method == "montecarlo":  # so "auto" need not find that out twice more
+                options = options._replace(method="montecarlo")
+            means = _means(whole, options.for_part(0.6, 0.7))
+            subsets, build = _forest_subsets(whole, n_trees, convex, covariance, means)
         else:
             fit = LinkedFit(whole, options)
             subsets, build = fit.subsets(n_trees), fit.model
@@ -146,7 +152,7 @@ def compress(
         is_new = [True, *(one is not other for one, other in itertools.pairwise(subsets))]
         models = [build(one.padded(1)) for one in itertools.compress(subsets, is_new)]
         fresh = options._replace(seed=int(np.random.default_rng(options.seed).integers(2**63)))
-        distances = _matrix(models, [whole], "distance", fresh.for_part(0.55, 1.0))
+        distances = _matrix(models, [whole], "distance", fresh.for_part(0.7, 1.0))
     curve, chosen = distances[np.cumsum(is_new) - 1, 0], subsets[-1].padded(n_trees)
     return Compression(build(chosen), curve[-1], chosen.members, curve)
 
@@ -165,26 +171,33 @@ def _check_average(whole: Model) -> None:
         )
 
 
+def _with_points(options: Options, count: int) -> Options:
+    return options if options.samples or options.rtol else options._replace(samples=count)
+
+
+def _of_mass_one(options: Options) -> Options:
+    return options._replace(measure=Uniform()) if isinstance(options.measure, Uniform) else options
+
+
+def _covariance(whole: Forest, options: Options) -> EstimateArray:
+    """Of the trees, in their safe unit."""
+    return _matrix(in_safe_unit(list(whole))[0], None, "covariance", _of_mass_one(options))
+
+
 def _forest_subsets(
-    whole: Forest, largest: int, convex: bool, options: Options
-) -> tuple[list[Subset], Callable[[Subset], Model], Options]:
-    """A subset of each size, what makes a model of one, and the options that go on from there."""
-    scaled, unit = in_safe_unit(list(whole.trees))
-    measure = Uniform() if isinstance(options.measure, Uniform) else options.measure  # of mass 1
-    found = _matrix(scaled, None, "covariance", options._replace(measure=measure).for_part(0, 0.45))
-    if found.method == "montecarlo":  # so "auto" need not find that out twice more
-        options = options._replace(method="montecarlo")
-    covariance = np.asarray(found)
-    means = _means(whole, options._replace(measure=measure).for_part(0.45, 0.55))
+    whole: Forest, largest: int, convex: bool, covariance: np.ndarray, means: np.ndarray
+) -> tuple[list[Subset], Callable[[Subset], Model]]:
+    """A subset of each size, and what makes a model of one."""
+    covariance, weights = np.asarray(covariance), whole.weights
     if convex:
-        gaps = (means - whole.weights @ means - whole.intercept) / unit
-        covariance = covariance - covariance @ whole.weights[:, None]
-        products = covariance - whole.weights @ covariance + gaps @ gaps.T
-        return list(best_convex_subsets(products, largest)), partial(_average_of, whole), options
-    subsets = list(best_subsets(covariance, whole.weights, largest))
+        gaps = (means - weights @ means - whole.intercept) / in_safe_unit(list(whole))[1]
+        covariance = covariance - covariance @ weights[:, None]
+        products = covariance - weights @ covariance + gaps @ gaps.T
+        return list(best_convex_subsets(products, largest)), partial(_average_of, whole)
+    subsets = list(best_subsets(covariance, weights, largest))
     if largest == len(whole):
-        subsets[-1] = Subset(np.arange(largest), whole.weights)
-    return subsets, partial(_forest_of, whole, means), options
+        subsets[-1] = Subset(np.arange(largest), weights)
+    return subsets, partial(_forest_of, whole, means)
 
 
 def _matrix(
@@ -212,7 +225,7 @@ def _means(whole: Forest, options: Options) -> np.ndarray:
     # Without a typical value taken out first, a large offset would use up the digits.
     typical = np.array([np.median(tree.leaf_arrays.values, axis=0) for tree in whole])
     centred = [tree - value for tree, value in zip(whole, typical, strict=True)]
-    options = options._replace(rtol=None)  # a mean may well be zero
+    options = _of_mass_one(options)._replace(rtol=None)  # a mean may well be zero
     return typical + _matrix(centred, ones, "inner", options)
 
 

@@ -4,7 +4,7 @@ With covariance C and weights w, new weights v leave the squared error (w - v)' 
 given subset the best v is a least-squares fit. Subsets grow by the term that lowers the error
 most after refitting, and then trade members for outsiders while that helps: forward selection
 with sequential replacement, as in stepwise regression. One Cholesky factor prices every addition
-and every trade at once.
+and every trade at once. The last size is also tried from other starts.
 
 The best convex weights are a multiple of weights that are merely not negative, in a problem with
 one more dimension: Lawson and Hanson's reduction of least distance to non-negative least squares.
@@ -23,6 +23,7 @@ import scipy
 _DEPENDENT = 1e-10
 _LEAST_GAIN = 1e-14  # of the sum's variance; smaller gains are rounding
 _ALWAYS_TRADE = 64  # larger subsets trade only at the final size, as a trade costs size^2 * terms
+_MOST_STARTS, _WORK_OF_STARTS = 40, 10**8
 _TRADES_TRIED = 16  # the best priced trade may fail by making another weight negative
 
 
@@ -83,19 +84,40 @@ def _subsets(
     fit = _fitted(goal, [])
     least_gain, subset = _LEAST_GAIN * abs(fit.error), Subset(np.zeros(0, dtype=int), np.zeros(0))
     for size in range(1, largest + 1):
+        previous = fit
         while len(fit.members) < size:  # more than once only if a member's weight fell to 0
-            gains = _gains(goal, fit.alignment, fit.unexplained)
-            if gains.max() <= least_gain:
+            if (grown := _grown(goal, fit, least_gain)) is fit:
                 break
-            previous, fit = fit, _better(goal, fit, [*fit.members, int(gains.argmax())])
-            if size <= _ALWAYS_TRADE or size == largest:
-                fit = _traded(goal, fit, least_gain)
-            if fit is previous:
-                break
+            trades = size <= _ALWAYS_TRADE or size == largest
+            fit = _traded(goal, grown, least_gain) if trades else grown
+        if 1 < len(fit.members) == largest:
+            fit = _restarted(goal, fit, least_gain)
+        if fit is not previous:
             members = np.array(fit.members, dtype=int)
             weights = fit.weights * scale / units[members]
             subset = Subset(members, _shares(weights) if is_positive else weights)
         yield subset
+
+
+def _grown(goal: _Goal, fit: _Fit, least_gain: float, allowed: np.ndarray | bool = True) -> _Fit:
+    """With the allowed term that helps most, if any does."""
+    gains = _gains(goal, fit.alignment, fit.unexplained) * allowed
+    if gains.max() <= least_gain:
+        return fit
+    return _better(goal, fit, [*fit.members, int(gains.argmax())])
+
+
+def _restarted(goal: _Goal, best: _Fit, least_gain: float) -> _Fit:
+    """No single trade helps, but several may. So grow anew from some of the terms, and trade."""
+    size, count, rng = len(best.members), len(goal.target), np.random.default_rng(0)
+    for _ in range(min(_MOST_STARTS, _WORK_OF_STARTS // (size * count * (size**2 + count)))):
+        fit, allowed = _fitted(goal, []), rng.random(count) < max(0.25, size / count)
+        for _ in range(size):
+            fit = _grown(goal, fit, least_gain, allowed)
+        fit = _traded(goal, fit, least_gain)
+        if len(fit.members) == size and fit.error < best.error - least_gain:
+            best = fit
+    return best
 
 
 def _shares(weights: np.ndarray) -> np.ndarray:

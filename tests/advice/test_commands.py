@@ -130,8 +130,8 @@ def test_pickles_and_outputs(run):
 
 
 def test_an_unexpected_error(run, monkeypatch):
-    monkeypatch.setattr(obt, "distance", lambda *_, **__: 1 / 0)
     monkeypatch.setattr(obt, "pairwise", lambda *_, **__: 1 / 0)
     assert_advised(run("pairwise forest.json"), "Set OBLIQUETREES_TRACEBACK=1")
     monkeypatch.setenv("OBLIQUETREES_TRACEBACK", "1")
-    assert_advised(run("pairwise forest.json"), "Traceback (most recent call last)")
+    with pytest.raises(ZeroDivisionError):  # which Python prints with its traceback
+        run("pairwise forest.json")

@@ -37,7 +37,7 @@ def test_a_trained_model_is_converted_first(tmp_path):
     for attempt in (obt.mean, obt.as_estimator, lambda one: obt.save(one, tmp_path / "a.json")):
         with advised("from_model converts a trained model"):
             attempt(model)
-    with advised("give a Domain, or its data"):
+    with advised("a Domain, or its data as an array or a data frame"):
         obt.from_model(model, None)
     obt.save(obt.from_model(model, NUMBERS), path := tmp_path / "a.json")
     with advised("load reads model files"):
@@ -55,10 +55,10 @@ def test_a_trained_model_is_converted_first(tmp_path):
     ],
 )
 def test_a_learner_is_fitted_first(library, kind, settings):
-    model, X = getattr(pytest.importorskip(library), kind)(**settings), NUMBERS.to_numpy()
+    model, X = getattr(pytest.importorskip(library), kind)(**settings), np.array(NUMBERS)
     with advised("Call its fit method first"):
         obt.from_model(model, X)
-    model.fit(X, TARGET.to_numpy())
+    model.fit(X, np.array(TARGET))
     assert_imported(model, X)
 
 
@@ -114,12 +114,10 @@ def test_a_level_that_is_new():
         ours.with_domain(domain)
     assert_imported(model, later)
     assert_imported(model, later, domain)
-    strict, declared = encoded(OneHotEncoder()), later.astype({"shop": "category"})
-    known = declared[declared.shop != "d"]
-    for X in later, known:
-        with advised("only the levels that it knows, and whose type declares no others"):
-            obt.from_model(strict, X)
-    assert_imported(strict, known.assign(shop=known.shop.cat.remove_unused_categories()))
+    strict = encoded(OneHotEncoder())
+    with advised("Import it on rows that have only the levels that it knows"):
+        obt.from_model(strict, later)
+    assert_imported(strict, later[later.shop != "d"])
 
 
 def test_numbers_that_are_categories():
@@ -165,7 +163,7 @@ def test_opaque_models_with_wrong_classes():
         (LikelyParity, [0, 1, 2], "Its classes_ must have one label for each"),
     ):
         with advised(words):
-            obt.from_model(kind(classes), NUMBERS, opaque=True)
+            obt.from_model(kind(classes), NUMBERS, opaque=True).predict(NUMBERS)
         ours = obt.from_model(kind([0, 1]), NUMBERS, opaque=True)
         assert ours.predict_class(NUMBERS).tolist() == [0, 1] * 30
     with advised("pass an array or a data frame"):
@@ -226,13 +224,13 @@ def test_catboost_with_categories():
 
 
 def test_stree_with_too_many_nodes(monkeypatch):
-    make, labels = pytest.importorskip("stree").Stree, (ROWS.x // 15).to_numpy(int)
-    X = StandardScaler().fit_transform(NUMBERS)
+    make, labels = pytest.importorskip("stree").Stree, np.arange(60) % 6
+    X = np.c_[np.cos(labels), np.sin(labels)]
     one_against_rest, pairs = (
         make(kernel="linear", multiclass_strategy=strategy, random_state=0).fit(X, labels)
         for strategy in ("ovr", "ovo")
     )
-    nodes = 2 * obt.from_model(pairs, X).n_leaves
+    nodes = obt.from_model(pairs, X).n_nodes
     monkeypatch.setattr("obliquetrees.io.learners.stree.MAX_COPIED_NODES", nodes)
     with advised("Use the 'ovo' strategy"):
         obt.from_model(one_against_rest, X)

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import obliquetrees as obt
+from obliquetrees.geometry.queries import discrete_features
 from obliquetrees.geometry.region import Region
-from obliquetrees.geometry.volume import multiphase
+from obliquetrees.geometry.volume import choice, multiphase
 from obliquetrees.geometry.work_limits import MAX_CONNECTED
 from tests.advice import advised, assert_near
 from tests.support import stump, unit_cube
@@ -34,12 +35,13 @@ def test_a_volume_beyond_floats():
     assert box(2, 1e200).transform(1e-200 * np.eye(2)).volume() == pytest.approx(1)
 
 
-def test_too_many_vertices(tmp_path):
-    sheared = box(20).transform(np.eye(20) + np.eye(20, k=1))
+def test_too_many_vertices(tmp_path, monkeypatch):
+    monkeypatch.setattr(choice, "FULL", choice.FULL._replace(vertices=50))
+    sheared = box(12).transform(np.eye(12) + np.eye(12, k=1))
     with advised('For a volume or a centroid, use method="montecarlo"'):
-        sheared.volume("cdd")
+        sheared.volume("exact")
     assert_near(sheared.volume("montecarlo", rtol=0.08), 1)
-    assert sheared.centroid("montecarlo") == pytest.approx([1] * 19 + [0.5], abs=0.05)
+    assert sheared.centroid("montecarlo") == pytest.approx([1] * 11 + [0.5], abs=0.05)
     with advised("Save it as .ine"):
         obt.save(box(20), tmp_path / "box.ext")
     obt.save(box(20), tmp_path / "box.ine")
@@ -64,9 +66,10 @@ def test_too_many_connected_features():
     assert_near(half.volume("montecarlo", samples=1000), 0.5)
 
 
-def test_too_many_combinations_of_levels():
+def test_too_many_combinations_of_levels(monkeypatch):
+    monkeypatch.setattr(discrete_features, "MAX_COMBINATIONS", 100)
     domain = obt.Domain([0] * 24, [1] * 24, levels=dict.fromkeys(range(24), (0, 1)))
-    half = Region(domain, [2.0 ** np.arange(24)], [2**23 - 0.5]) & Region(domain, [[1] * 24], [30])
+    half = Region(domain, [2.0 ** np.arange(24)], [2**23 - 0.5])
     with advised('For a volume, use method="montecarlo"'):
         half.volume("exact")
     assert_near(half.volume("montecarlo", samples=1000), 2**23)

@@ -41,6 +41,14 @@ def test_a_trade_undoes_a_greedy_first_choice():
     np.testing.assert_allclose(second.weights, 1)
 
 
+def test_other_starts_find_the_best_of_all_subsets():
+    for seed in range(20):
+        columns, weights = np.random.default_rng(seed).normal(size=(14, 12)), np.ones(12)
+        *_, subset = best_subsets(columns.T @ columns, weights, 3)
+        least = min(least_error(columns, weights, one) for one in combinations(range(12), 3))
+        assert error(columns, weights, subset) == pytest.approx(least)
+
+
 def test_the_scale_of_a_term_does_not_matter():
     rng = np.random.default_rng(0)
     columns, scales = rng.normal(size=(20, 8)), 10.0 ** rng.integers(-100, 100, 8)
