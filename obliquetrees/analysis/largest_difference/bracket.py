@@ -41,10 +41,11 @@ class Bracket:
     @property
     def floor(self) -> float:
         """A cell that is bounded by this needs no search. Only 0 will do for a proof of 0."""
-        reached = self.lower + self.tolerance if max(self.lower, self.closed) > 0 else self.lower
-        if self.threshold is None or not self.has_point:
-            return reached
-        return max(reached, -sum_up([self._scores.rounding, -self.threshold]))
+        if self.threshold is not None and self.has_point:
+            enough = -sum_up([self._scores.rounding, -self.threshold])
+            if enough >= self.lower:
+                return enough
+        return self.lower + self.tolerance if max(self.lower, self.closed) > 0 else self.lower
 
     def upper(self, still_open: float) -> float:
         """A bound on the true difference, and on that of the rounded predictions."""

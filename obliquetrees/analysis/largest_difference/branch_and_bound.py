@@ -24,9 +24,13 @@ from obliquetrees.analysis.largest_difference.one_cell import search_cell
 from obliquetrees.analysis.largest_difference.scores import Direction
 
 # The temperatures of all groups add up to a share of what the bound can still lose.
-_ROOT_HEATS, _ROOT_SWEEPS = np.geomspace(0.3, 0.02, 8), 6
+_FIRST_HEAT, _ROOT_ROUNDS, _ROOT_SWEEPS = 0.3, 8, 6
 _HEAT, _SWEEPS = 0.02, 4
 _LEAST_DISPUTE = 0.01
+_DIVING_SHARE = 0.2
+# Warm groups show which variable to halve. That gains little for oblique splits, whose variables
+# are seldom shared, so they run colder and branch on cells.
+_OBLIQUE_COOLING = 10.0
 _CACHE_BYTES, _PRICE_BYTES, _BRANCH_BYTES = 50e6, 100e6, 100e6
 _WORK_PER_BRANCH, _WORK_PER_LINKED_BOUND = 250_000, 150_000
 
@@ -56,6 +60,10 @@ class BranchAndBound:
         )
         self._roots: dict[Direction, _Root] = {}
         self._heap: list[tuple[float, int, _Branch]] = []
+        self._next_dive = 0.0
+        is_oblique = cells.trees.literals["variable"] >= cells.scores.domain.n_features
+        self._cooling = _OBLIQUE_COOLING ** is_oblique.mean()
+        self._heats = np.geomspace(_FIRST_HEAT, _HEAT / self._cooling, _ROOT_ROUNDS)
         self._ages = count(0, -1)  # of equal bounds the newest goes first, to reach a single cell
 
     def run(self) -> Iterator[float]:
@@ -119,13 +127,13 @@ class BranchAndBound:
         """Take one more round on the direction that matters most. False if all are done."""
         roots = [self._roots[direction] for direction in objective.directions]
         uppers, lowers, rounds = np.array([(one.upper, one.lower, one.rounds) for one in roots]).T
-        is_open = (rounds < len(_ROOT_HEATS)) & (uppers > lowers)
+        is_open = (rounds < _ROOT_ROUNDS) & (uppers > lowers)
         if not is_open.any() or uppers.min() == -np.inf:
             return False
         chosen = next(index for index in objective.weakest(uppers, lowers) if is_open[index])
         root, direction = roots[chosen], objective.directions[chosen]
         root.prices = self._groups.no_prices() if root.prices is None else root.prices
-        heat, (alive, allowed) = _ROOT_HEATS[root.rounds], self._unpacked(None)
+        heat, (alive, allowed) = self._heats[root.rounds], self._unpacked(None)
         temperatures = self._temperatures(objective, direction, heat, root.upper, root.lower)
         upper, appraisal = self._appraise(direction, root.prices, alive, allowed)
         if upper > -np.inf:
@@ -135,11 +143,8 @@ class BranchAndBound:
         return True
 
     def _expand(self, branch: _Branch) -> Iterator[None]:
-        groups, objective, (alive, allowed) = (
-            self._groups,
-            branch.objective,
-            self._unpacked(branch.bits),
-        )
+        groups, objective = self._groups, branch.objective
+        alive, allowed = self._unpacked(branch.bits)
         self._bracket.work += _WORK_PER_BRANCH
         uppers, lowers = np.array([self._range(one, alive) for one in objective.directions]).T
         uppers = np.minimum(uppers, branch.uppers)
@@ -156,15 +161,17 @@ class BranchAndBound:
             if not objective.linked:
                 self._drop_poor_cells(appraisal, upper, alive)
             if not is_balanced:
-                temperatures = self._temperatures(
-                    objective, direction, _HEAT, uppers[chosen], lowers[chosen]
-                )
+                ends = uppers[chosen], lowers[chosen]
+                temperatures = self._temperatures(objective, direction, self._heats[-1], *ends)
                 beliefs = groups.balance(appraisal, temperatures, prices, allowed, _SWEEPS)
         if np.count_nonzero(alive) == len(groups.sizes):
             yield from search_cell(self._cells, groups.pairs[alive], objective)
             return
+        worths = appraisal.valuation.worths
+        if self._cells.program is not None and self._bracket.work >= self._next_dive:
+            yield from self._dive(objective, worths, allowed)
         children = [(alive, own) for own in self._halves(beliefs, temperatures, allowed)]
-        for child in children or [(own, allowed) for own in self._choices(appraisal, alive)]:
+        for child in children or [(own, allowed) for own in self._choices(worths, alive)]:
             bits = np.packbits(np.concatenate(child))
             self._push(bound, _Branch(objective, uppers, branch.prices | {direction: prices}, bits))
 
@@ -195,7 +202,7 @@ class BranchAndBound:
     ) -> list[np.ndarray]:
         """The allowed states on each side of the middle of the most disputed variable, if any."""
         variable = beliefs.disputes.argmax()
-        if not beliefs.disputes[variable] > _LEAST_DISPUTE * temperatures.sum():
+        if not beliefs.disputes[variable] > _LEAST_DISPUTE * self._cooling * temperatures.sum():
             return []
         whole = self._cells.space.whole[variable]
         own = slice(whole["first"], whole["end"] + 1)
@@ -205,15 +212,33 @@ class BranchAndBound:
         low[middle : own.stop], high[own.start : middle] = False, False
         return [low, high] if low[own].any() and high[own].any() else []
 
-    def _choices(self, appraisal: Appraisal, alive: np.ndarray) -> list[np.ndarray]:
+    def _choices(self, worths: np.ndarray, alive: np.ndarray) -> list[np.ndarray]:
         """The cells that stay alive if the group with the clearest leader refuses or takes it."""
-        groups, worths = self._groups, appraisal.valuation.worths.copy()
-        leaders = np.flatnonzero(worths == groups.spread(appraisal.best))
-        leaders = leaders[np.searchsorted(leaders, groups.start[:-1])]
-        worths[leaders] = -np.inf
-        second = groups.largest(worths)
-        group = np.where(second > -np.inf, appraisal.best - second, -1.0).argmax()
+        start, leaders = self._groups.start, self._groups.leaders(worths)
+        leads = self._leads(worths)
+        group = np.where(leads < np.inf, leads, -1.0).argmax()
         taken, refused = alive.copy(), alive.copy()
-        taken[groups.start[group] : groups.start[group + 1]] = False
+        taken[start[group] : start[group + 1]] = False
         taken[leaders[group]], refused[leaders[group]] = True, False
         return [refused, taken]
+
+    def _leads(self, worths: np.ndarray) -> np.ndarray:
+        """How far each group's best cell is ahead of its second."""
+        others, leaders = worths.copy(), self._groups.leaders(worths)
+        others[leaders] = -np.inf
+        return worths[leaders] - self._groups.largest(others)
+
+    def _dive(
+        self, objective: Objective, worths: np.ndarray, allowed: np.ndarray
+    ) -> Iterator[None]:
+        """Give each group its best cell that meets those so far. Annealing misses thin cells."""
+        groups, left, before = self._groups, worths.copy(), self._bracket.work
+        order = np.argsort(-self._leads(worths), kind="stable")
+        self._cells.drop_empty_leaders(allowed, groups.pairs, groups.start, left, order)
+        if groups.largest(left).min() > -np.inf:
+            chosen = groups.leaders(left)
+            parts = ((one, self._values(one)[chosen].tolist()) for one in objective.directions)
+            uppers = np.array([self._cells.scores.total(*part) for part in parts])
+            if self._bound(objective, uppers) > self._bracket.floor:
+                yield from search_cell(self._cells, groups.pairs[chosen], objective)
+        self._next_dive = self._bracket.work + (self._bracket.work - before) / _DIVING_SHARE

@@ -303,9 +303,14 @@ def drop_empty_leaders(
     cells: np.ndarray,
     cell_start: np.ndarray,
     worths: np.ndarray,
+    groups: np.ndarray,
+    must_meet: bool,
 ) -> None:
-    """In each group, rule out the best cell until one may meet the first `start` literals."""
-    for group in range(len(cell_start) - 1):
+    """In each group, rule out the best cell until one may meet the first `start` literals.
+
+    With `must_meet` it has to meet the best cells of the earlier groups too.
+    """
+    for group in groups:
         while True:
             best, count = cell_start[group], 0
             for cell in range(cell_start[group], cell_start[group + 1]):
@@ -316,5 +321,6 @@ def drop_empty_leaders(
             length = append_path(trees, cells[best, 0], scratch.path, start)
             length = append_path(trees, cells[best, 1], scratch.path, length)
             if verdict_of(space, scratch, program, length) != EMPTY:
+                start = length if must_meet else start
                 break
             worths[best] = -np.inf

@@ -51,9 +51,7 @@ class Cells:
             self.allowed[end : space.whole["end"][variable]] = False
         has_table = (trees.literals["table"] != NONE) & (trees.nodes["parent"] != NONE)
         self.has_gaps = np.zeros(count, bool)  # whether the hull of its states holds other values
-        self.has_gaps[list(domain.levels)] = self.has_gaps[
-            trees.literals["variable"][has_table]
-        ] = True
+        self.has_gaps[[*domain.levels, *trees.literals["variable"][has_table]]] = True
         bracket.work += 1000 * len(trees.nodes) + 200_000 * len(summands)
 
     @contextmanager
@@ -101,18 +99,26 @@ class Cells:
             return kernels.verdict_of(self.space, self.scratch, self.program, length) != EMPTY
 
     def drop_empty_leaders(
-        self, allowed: np.ndarray, pairs: np.ndarray, start: np.ndarray, worths: np.ndarray
+        self,
+        allowed: np.ndarray,
+        pairs: np.ndarray,
+        start: np.ndarray,
+        worths: np.ndarray,
+        order: np.ndarray | None = None,
     ) -> None:
-        """Make each group's best worth minus infinity, until its cell may meet some states."""
+        """Make each group's best worth minus infinity, until its cell may meet some states.
+
+        If the groups have an `order`, it must also meet the best cells of the earlier ones.
+        """
         whole, hulls, kept = self.space.whole, self.space.whole.copy(), np.flatnonzero(allowed)
         first, end = np.searchsorted(kept, [whole["first"], whole["end"]])
         hulls["first"], hulls["missing"] = kept[first], allowed[whole["end"]]
         hulls["end"] = np.where(end > first, kept[end - 1] + 1, kept[first])
         with self.counting():
             memory = self.space, self.trees, self.scratch, self.program
-            kernels.drop_empty_leaders(
-                *memory, self.enter(hulls[hulls != whole]), pairs, start, worths
-            )
+            groups = np.arange(len(start) - 1) if order is None else order
+            choices = pairs, start, worths, groups, order is not None
+            kernels.drop_empty_leaders(*memory, self.enter(hulls[hulls != whole]), *choices)
 
     def bounds(self, pairs: np.ndarray, direction: Direction) -> np.ndarray:
         """The most that each pair of leaves adds in a direction."""

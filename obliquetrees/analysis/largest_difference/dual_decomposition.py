@@ -64,6 +64,11 @@ class Groups:
         """The largest value of each group's cells."""
         return np.maximum.reduceat(values, self.start[:-1])
 
+    def leaders(self, worths: np.ndarray) -> np.ndarray:
+        """The first best cell of each group."""
+        best = np.flatnonzero(worths == self.spread(self.largest(worths)))
+        return best[np.searchsorted(best, self.start[:-1])]
+
     def spread(self, per_group: np.ndarray) -> np.ndarray:
         """Each group's entry, for each of its cells."""
         return np.repeat(per_group, self.sizes)

@@ -48,9 +48,9 @@ class Objective:
     def _bounds(self, uppers: np.ndarray) -> np.ndarray:
         """For each column. Two opposite links add little if their scores are close."""
         rest, boxes, terms, room = uppers[1:], [], [], _LINK_ROUNDING * np.abs(uppers[0])
-        for scores, link, weights, _ in self.linked:
+        for scores, link, weights, rounding in self.linked:
             (upper, negated), rest = _taken(rest, len(scores))
-            margin = 4 * EPSILON * np.abs([upper, negated]).max(axis=(0, 1))
+            margin = rounding + 4 * EPSILON * np.abs([upper, negated]).max(axis=(0, 1))
             boxes.append((-negated - margin, upper + margin))
             ends = np.array(link.bounds(*boxes[-1]))[:, weights != 0] * weights[weights != 0, None]
             terms.append(ends.max(axis=0).sum(axis=0))

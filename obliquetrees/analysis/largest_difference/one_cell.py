@@ -19,6 +19,7 @@ from obliquetrees.analysis.largest_difference.scores import Direction, rounded_u
 from obliquetrees.analysis.largest_difference.states import NONE, inner_values
 from obliquetrees.geometry.lp.feasibility import find_point
 from obliquetrees.geometry.lp.solvers import minimize
+from obliquetrees.trees.arrays import ZERO_BAND
 
 _WORK_PER_STEP, _WORK_PER_TERM, _WORK_PER_PROGRAM = 300_000, 6_000, 4_000_000
 _INWARD = np.append(0.0, np.logspace(-16, -2, 15))[:, None]  # off the planes, which may be open
@@ -130,17 +131,29 @@ def _halves(cells: Cells, literals: np.ndarray) -> list[np.ndarray]:
     space, count = cells.space, cells.scores.domain.n_features
     hulls, in_sums = cells.scratch.hulls[:count], cells.features_in_sums(literals)
     is_undecided = in_sums & hulls["missing"] & (hulls["first"] < hulls["end"])
-    is_broken = in_sums & cells.has_gaps & (hulls["end"] - hulls["first"] > 1)
-    if not (is_undecided | is_broken).any():
-        return []
-    feature = int((is_undecided if is_undecided.any() else is_broken).argmax())
-    parts, hull = space.whole[[feature, feature]], hulls[feature]
-    middle = (
-        space.whole["end"][feature] if is_undecided.any() else (hull["first"] + hull["end"]) // 2
-    )
+    if is_undecided.any():
+        feature = int(is_undecided.argmax())
+        middle = space.whole["end"][feature]
+    else:
+        for feature in np.flatnonzero(in_sums & cells.has_gaps).tolist():
+            if len(edges := _edges_of_gaps(cells, feature)):
+                break
+        else:
+            return []
+        middle = edges[len(edges) // 2]
+    parts = space.whole[[feature, feature]]
     parts["first"][0] = parts["end"][1] = middle
     parts["missing"][1] = False
     return [np.concatenate([literals, parts[[side]]], dtype=literals.dtype) for side in (0, 1)]
+
+
+def _edges_of_gaps(cells: Cells, feature: int) -> np.ndarray:
+    """The states of a hull that begin a level, or the band around zero, or what lies above it."""
+    hull = cells.scratch.hulls[feature]
+    states = np.arange(hull["first"] + 1, hull["end"])
+    if feature in cells.scores.domain.levels:
+        return states
+    return states[np.abs(cells.space.states["lower"][states]) == ZERO_BAND]
 
 
 def _maximum(
