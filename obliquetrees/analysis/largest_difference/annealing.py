@@ -30,8 +30,8 @@ class Annealing:
         path_masks(space, trees, self._masks)
         self._waiting = np.empty((cells.depth + 1, 3), np.int64)
         self._has_no_float = space.states["least"] > space.states["most"]
-        self._best, self._best_states, self._offered = -np.inf, whole["first"], -np.inf
-        self._spread = np.zeros(self._count)
+        self._best, self._spread = -np.inf, np.zeros(self._count)
+        self.rounds = 0  # that are done
 
     def run(self, starts: np.ndarray) -> Iterator[None]:
         """Offer ever better rows to the bracket, and pause after each step. It never ends."""
@@ -42,8 +42,9 @@ class Annealing:
                 for feature in self._rng.permutation(self._features).tolist():
                     self._step(feature, heat)
                     yield
-                self._offer_best()
+                bracket.offer_candidate()
             starts, sweeps = bracket.point[None], min(2 * sweeps, _MOST_SWEEPS)
+            self.rounds += 1
 
     def _restart(self, rows: np.ndarray) -> None:
         """Start up to half of the chains from some rows, and the others anywhere."""
@@ -55,23 +56,14 @@ class Annealing:
             self._states[: len(rows), feature] = first + np.minimum(
                 found, end - first - 1 + whole["missing"][feature]
             )
-        self._leaves, self._moved = np.tile(self._cells.trees.roots, (self._count, 1)), 0
+        self._leaves, self._moved = np.tile(self._cells.trees.roots[:, None], self._count), 0
 
     def _step(self, feature: int, heat: float) -> None:
         cells, whole = self._cells, self._whole[feature]
         first, size = int(whole["first"]), int(whole["end"] - whole["first"] + whole["missing"])
         sums = np.zeros((2, cells.scores.count, self._count, size + 1))
-        work = line_sums(
-            cells.space,
-            cells.trees,
-            self._masks,
-            self._states,
-            self._leaves,
-            feature,
-            self._moved,
-            sums,
-            self._waiting,
-        )
+        chains = self._states, self._leaves, feature, self._moved
+        work = line_sums(cells.space, cells.trees, self._masks, *chains, sums, self._waiting)
         cells.bracket.work += 80_000 + work + (8 * len(sums[0]) + 20) * sums[0, 0].size
         line = sums[0].reshape(len(sums[0]), -1)
         sizes = cells.scores.sizes(line).reshape(self._count, -1)[:, :size]
@@ -84,20 +76,14 @@ class Annealing:
             sizes[:, -1] -= cells.bracket.tolerance
         chosen = sizes.argmax(axis=1)
         tops = sizes[np.arange(self._count), chosen]
-        if tops.max() > self._best:
-            self._best, self._best_states = tops.max(), self._states[tops.argmax()].copy()
-            self._best_states[feature] = first + chosen[tops.argmax()]
+        if tops.max() > max(self._best, cells.bracket.lower + cells.bracket.tolerance):
+            self._best, best = tops.max(), self._states[tops.argmax()].copy()
+            best[feature] = first + chosen[tops.argmax()]
+            cells.bracket.candidate = cells.space.values[best]
         if heat:
             temperatures = np.maximum(heat * self._spread, 1e-300)[:, None]
             with np.errstate(over="ignore"):
-                totals = np.exp(np.maximum((sizes - tops[:, None]) / temperatures, -50.0)).cumsum(
-                    axis=1
-                )
+                exponents = np.maximum((sizes - tops[:, None]) / temperatures, -50.0)
+            totals = np.exp(exponents).cumsum(axis=1)
             chosen = (totals < totals[:, -1:] * self._rng.random((self._count, 1))).sum(axis=1)
         self._states[:, feature], self._moved = first + chosen, feature
-
-    def _offer_best(self) -> None:
-        bracket = self._cells.bracket
-        if self._best > max(self._offered, bracket.lower + bracket.tolerance):
-            bracket.offer(self._cells.space.values[self._best_states][None])
-            self._offered = self._best

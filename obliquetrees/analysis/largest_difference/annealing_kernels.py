@@ -87,20 +87,19 @@ def line_sums(
 ) -> int:
     """Add to `sums`, of shape (2, scores, chains, states + 1), and return the work.
 
-    The result is `sums[0]`. `leaves` has each chain's leaf in each tree, and is brought up to
+    The result is `sums[0]`. `leaves` has each tree's leaf in each chain, and is brought up to
     date: `moved` is the feature that may have changed since the last call.
     """
     offset, count, work = space.whole[feature].first, sums.shape[3] - 1, 0
     stale, n_features = 1 << (feature & 63) | 1 << (moved & 63), states.shape[1]
-    for chain in range(len(states)):
-        own = states[chain]
-        for tree in range(leaves.shape[1]):
-            node = leaves[chain, tree]
+    for tree in range(len(leaves)):
+        for chain in range(len(states)):
+            own, node = states[chain], leaves[tree, chain]
             node = trees.roots[tree] if masks[node] & stale else node
             first, end, size = offset + 0, offset + count, 0
             while True:
                 left, right = trees.nodes[node].left, trees.nodes[node].right
-                work += 7
+                work += 10
                 if left != NONE:
                     literal = trees.literals[left]
                     if literal.variable >= n_features:
@@ -116,7 +115,7 @@ def line_sums(
                     node, end = left if inside else right, stop
                     continue
                 if first <= own[feature] < end:
-                    leaves[chain, tree] = node
+                    leaves[tree, chain] = node
                 for index in range(trees.start[node], trees.start[node + 1]):
                     term = trees.terms[index]
                     value, power = term.weight * term.value, 1 if term.feature == feature else 0
@@ -129,13 +128,12 @@ def line_sums(
                     break
                 size -= 1
                 node, first, end = waiting[size, 0], waiting[size, 1], waiting[size, 2]
-        for score in range(sums.shape[1]):
+    for score in range(sums.shape[1]):
+        for chain in range(len(states)):
             level = slope = 0.0
             for state in range(count):
-                level, slope = (
-                    level + sums[0, score, chain, state],
-                    slope + sums[1, score, chain, state],
-                )
+                level += sums[0, score, chain, state]
+                slope += sums[1, score, chain, state]
                 value = space.values[offset + state]
                 sums[0, score, chain, state] = level if np.isnan(value) else level + slope * value
     return work

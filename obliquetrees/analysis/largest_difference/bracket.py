@@ -24,6 +24,7 @@ class Bracket:
         self.domain, self.can_miss, self.threshold = a.domain, can_miss, threshold
         self.lower, self.output = -np.inf, 0
         self.point, self.values = np.full(a.domain.n_features, np.nan), np.zeros((2, a.n_outputs))
+        self.candidate: np.ndarray | None = None  # a better row, which is costly to predict
         self.closed = -np.inf  # no cell that has been set aside has a larger difference
         self.unreached = -np.inf  # the same for the cells in which no float was found
         self.work = 0  # in about nanoseconds
@@ -60,6 +61,11 @@ class Bracket:
     def close(self, bound: float) -> None:
         """Set aside a cell, in which the difference is at most `bound`."""
         self.closed = max(self.closed, bound)
+
+    def offer_candidate(self) -> None:
+        if self.candidate is not None:
+            self.offer(self.candidate[None])
+            self.candidate = None
 
     def offer(self, points: np.ndarray, or_equal: bool = False) -> np.ndarray:
         """Keep the first best of some rows if it beats the best so far.

@@ -75,7 +75,7 @@ class BranchAndBound:
                     self._roots[direction] = _Root(*self._range(direction, alive))
                     yield math.inf
             self._push_root(objective)
-        most = _BRANCH_BYTES / (1000 + (len(alive) + len(allowed)) / 8) if self._groups.graph else 0
+        most = _BRANCH_BYTES / (1000 + (len(alive) + len(allowed)) / 8)
         while 0 < len(heap) < most:
             yield (bound := -heap[0][0])
             branch = heapq.heappop(heap)[-1]

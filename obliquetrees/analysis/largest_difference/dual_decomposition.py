@@ -28,7 +28,7 @@ from obliquetrees.analysis.largest_difference.dual_kernels import (
     list_runs,
 )
 
-_MOST_RUNS, _MOST_MEMBERS = 2_000_000, 10_000_000  # these keep the memory to about 400 MB
+_MOST_RUNS, _MOST_MEMBERS = 1_500_000, 10_000_000  # these keep the memory to about 400 MB
 
 
 class Appraisal(NamedTuple):
@@ -106,16 +106,8 @@ class Groups:
             weights = np.exp(np.maximum(losses / self.spread(temperatures), -200.0))
         weights[losses == -np.inf] = 0.0
         beliefs = Beliefs(np.empty(len(allowed)), np.empty(len(self.graph.state_start) - 1))
-        balance(
-            self.graph,
-            appraisal.valuation,
-            temperatures,
-            allowed,
-            sweeps,
-            prices,
-            weights,
-            *beliefs,
-        )
+        given = self.graph, appraisal.valuation, temperatures, allowed, sweeps
+        balance(*given, prices, weights, *beliefs)
         if not np.abs(prices).sum() < 1e305:
             prices[:] = 0.0
         self._charge(losses > -np.inf, sweeps + 1.5)
@@ -131,15 +123,11 @@ class Groups:
         self._cells.bracket.work += int(60_000 + 10 * len(alive) + passes * work)
 
 
-def _graph(cells: Cells, pairs: np.ndarray, cell_start: np.ndarray) -> Graph | None:
-    """None if it would take too much memory."""
+def _graph(cells: Cells, pairs: np.ndarray, cell_start: np.ndarray) -> Graph:
+    """The last cells get no entries if memory is short, which only loosens the bound."""
     space, runs = cells.space, np.empty((_MOST_RUNS, 3), np.int32)
-    if len(pairs) > _MOST_RUNS:
-        return None
     with cells.counting():
         count = list_runs(space, cells.trees, cells.scratch, pairs, runs)
-    if count > _MOST_RUNS:
-        return None
     cells.bracket.work += 400 * count
     state_start = np.append(space.whole["first"], len(space.states)).astype(np.int64)
     n_groups, width = len(cell_start) - 1, len(space.states) + 1
@@ -154,8 +142,9 @@ def _graph(cells: Cells, pairs: np.ndarray, cell_start: np.ndarray) -> Graph | N
     cuts = np.unique(np.concatenate([edges * width + first, edges * width + end, *limits]))
     # Each edge has one more cut than bins.
     first, end = (np.searchsorted(cuts, edges * width + side) - edges for side in (first, end))
-    if (total := int((end - first).sum())) > _MOST_MEMBERS:
-        return None
+    fits = np.bincount(owners, end - first, len(pairs)).cumsum()[owners] <= _MOST_MEMBERS
+    owners, edges, first, end = owners[fits], edges[fits], first[fits], end[fits]
+    total = int((end - first).sum())
     bins = np.column_stack([cuts[:-1], cuts[1:]])[np.diff(cuts // width) == 0] % width
     run_start = np.append(0, (end - first).cumsum())
     members = np.repeat((first - run_start[:-1]).astype(np.int32), end - first)

@@ -53,13 +53,14 @@ def list_runs(
 ) -> int:
     """Write each run of states that a cell holds as (cell, first, end). Return how many there are.
 
-    Runs that find no room are only counted.
+    It stops before the first cell that finds no room.
     """
     count = 0
     for cell in range(len(cells)):
         length = append_path(trees, cells[cell, 0], scratch.path, 0)
         length = append_path(trees, cells[cell, 1], scratch.path, length)
         intersect(space, scratch, length)
+        before = count
         for index in range(length):
             hull = scratch.hulls[scratch.path[index].variable]
             if hull.table != NONE:
@@ -79,9 +80,10 @@ def list_runs(
                         is_held &= literal.variable != hull.variable or holds(space, literal, first)
                 if is_held:
                     count += first != last_end
-                    if count <= len(runs):
-                        runs[count - 1, 0], runs[count - 1, 2] = cell, end
-                        runs[count - 1, 1] = first if first != last_end else runs[count - 1, 1]
+                    if count > len(runs):
+                        return before
+                    runs[count - 1, 0], runs[count - 1, 2] = cell, end
+                    runs[count - 1, 1] = first if first != last_end else runs[count - 1, 1]
                     last_end = end
                 first = end
     return count
@@ -112,10 +114,8 @@ def appraise(
         for edge in edges:
             group, top, n_entries = graph.groups[edge], -np.inf, 0
             for bin in range(graph.bin_start[edge], graph.bin_start[edge + 1]):
-                is_open[bin], is_held[bin] = (
-                    running[graph.bins[bin, 1]] > running[graph.bins[bin, 0]],
-                    False,
-                )
+                is_open[bin] = running[graph.bins[bin, 1]] > running[graph.bins[bin, 0]]
+                is_held[bin] = False
                 top = max(top, prices[bin]) if is_open[bin] else top
             edge_prices[edge] = top
             shared[group] += top
@@ -171,17 +171,11 @@ def balance(
     bases, scales, demands = np.empty(n_bins), np.empty(n_bins), np.empty(n_bins)
     kernels, masses = np.empty(len(graph.members)), np.empty(n_entries)
     edge_masses, running = np.empty(len(graph.groups)), np.empty(len(allowed) + 1)
-    live, live_start, count = (
-        np.empty(n_entries, np.uint32),
-        np.empty(len(graph.groups) + 1, np.int64),
-        0,
-    )
+    live, live_start = np.empty(n_entries, np.uint32), np.empty(len(graph.groups) + 1, np.int64)
+    count = 0
     for edge in range(len(graph.groups)):
-        temperature, live_start[edge], edge_masses[edge] = (
-            temperatures[graph.groups[edge]],
-            count,
-            0.0,
-        )
+        temperature = temperatures[graph.groups[edge]]
+        live_start[edge], edge_masses[edge] = count, 0.0
         if temperature > 0.0:
             for bin in range(graph.bin_start[edge], graph.bin_start[edge + 1]):
                 excess = (prices[bin] - valuation.edge_prices[edge]) / temperature
@@ -214,10 +208,8 @@ def balance(
                 warmth += temperature
                 for index in range(live_start[edge], live_start[edge + 1]):
                     entry = live[index]
-                    parts[entry], weights[graph.cells[entry]] = (
-                        weights[graph.cells[entry]] / masses[entry],
-                        0.0,
-                    )
+                    parts[entry] = weights[graph.cells[entry]] / masses[entry]
+                    weights[graph.cells[entry]] = 0.0
                 for cell in range(graph.cell_start[group], graph.cell_start[group + 1]):
                     rest += weights[cell]
                 rest /= edge_masses[edge]

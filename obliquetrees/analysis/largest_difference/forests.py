@@ -19,10 +19,17 @@ _GROWTH, _GROWTH_OF_COPIES = 2, 16
 _MOST_ADDED, _BATCH = 1_000_000, 4096
 
 
-def search_forests(cells: Cells, starts: np.ndarray, rng: np.random.Generator) -> Iterator[float]:
+def search_forests(
+    cells: Cells, starts: np.ndarray, rng: np.random.Generator, most_work: float
+) -> Iterator[float]:
     """Yield bounds on the cells that are still open, without end."""
-    bracket, steps = cells.bracket, Annealing(cells, rng).run(starts)
-    start, spent = bracket.work, 0
+    bracket, annealing, start = cells.bracket, Annealing(cells, rng), cells.bracket.work
+    steps = annealing.run(starts)
+    # The first step towards a bound can take all of a small budget.
+    while not annealing.rounds and bracket.work - start < _ANNEALING_SHARE * most_work:
+        next(steps)
+        yield math.inf
+    spent = bracket.work - start
     for bound in _bounds(cells):
         yield bound
         while spent < _ANNEALING_SHARE * (bracket.work - start):
@@ -37,7 +44,10 @@ def _bounds(cells: Cells) -> Iterator[float]:
     """Twins share a group, so that a tree and its near copy cancel. Other trees stay alone."""
     summands, no_ceilings = cells.scores.summands, np.zeros(len(cells.trees.nodes))
     trees, groups, room = [one.tree for one in summands], [], _MOST_ADDED
-    for twins in paired_trees(trees, [one.sign * one.weight for one in summands]).tolist():
+    rows = paired_trees(trees, [one.sign * one.weight for one in summands])
+    spreads = [abs(one.weight) * np.ptp(one.tree.leaf_arrays.values) for one in summands]
+    # If memory runs short, the trees that matter most have had their share.
+    for twins in rows[np.argsort(-np.append(spreads, 0)[rows].sum(axis=1), kind="stable")].tolist():
         if NO_TWIN not in twins:
             size = sum(trees[tree].n_leaves for tree in twins)
             is_copy = np.array_equal(*(np.sort(trees[tree].node_arrays.features) for tree in twins))

@@ -100,14 +100,17 @@ def max_difference(
         search: Iterator[float]
         if cells is None:
             search = search_opaque(bracket, rows, rng)
+        elif is_pair:
+            search = search_two_trees(cells)
         else:
-            search = search_two_trees(cells) if is_pair else search_forests(cells, rows, rng)
+            search = search_forests(cells, rows, rng, most)
         roughly = range_bound(scores)
         still_open = math.inf if is_pair else roughly  # two trees get a bound with no slack
         while bracket.work < most and not bracket.is_decided(still_open):
             still_open = min(still_open, next(search, -math.inf))
             report(min(bracket.work / most, 1.0))
         still_open = min(still_open, roughly)
+        bracket.offer_candidate()
         if cells is not None:
             offer_inner_row(cells)
         if max(still_open, bracket.closed, bracket.lower) == -math.inf:
