@@ -46,7 +46,7 @@ def fit_regions(
         wider = BinnedPoints(directions, columns, masses, gaps, is_exact)
         others = select_rules(wider, top, max_conditions, tick)
         if _lead(wider, others) > _DOMINANT_LEAD:
-            conditions = len(others[0]) - len(rules[0]) + 2
+            conditions = len(others[0]) - len(rules[0]) + 1
             price = (1 + CONDITION_PRICE) ** conditions
             rules = (
                 others
