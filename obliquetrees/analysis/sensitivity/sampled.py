@@ -19,7 +19,7 @@ from obliquetrees.statistics.sums import Problem
 from obliquetrees.trees.evaluation import Batch
 
 _DEFAULT_WORK, _WORK_ON_GIVEN_POINTS, _BATCH_WORK = 3e9, 1.2e9, 3e8
-_TRADE_WORK, _COPY_WORK, _FUNCTION_WORK = 80, 1.5, 2000  # for a point; of a function, a guess
+_TRADE_WORK, _COPY_WORK, _FUNCTION_WORK = 80, 1.5, 10_000  # a function is taken for a booster
 _FEWEST_POINTS, _MOST_POINTS = 16 * BLOCK, 2**18
 _PILOT_POINTS, _PILOT_START = 2**13, 2**39
 _FLOATS_AT_ONCE = 2**20

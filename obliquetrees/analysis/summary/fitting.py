@@ -19,7 +19,7 @@ from obliquetrees.trees.builder import TreeBuilder
 from obliquetrees.trees.tree import Tree, build
 
 _MOST_COMPONENTS = 16
-_PROMISING_LEAD, _DOMINANT_LEAD = 0.4, 0.7
+_PROMISING, _DOMINANT = (0.35, 0.08), (0.7, 0.15)  # as in `_leads`
 
 
 def fit_regions(
@@ -40,19 +40,15 @@ def fit_regions(
     directions = candidate_directions(domain, trees, columns, masses, gaps) if trees else []
     points = BinnedPoints(directions, columns, masses, gaps, is_exact)
     rules = select_rules(points, top, max_conditions, tick)
-    if _lead(points, rules) > _PROMISING_LEAD and (planes := fitted_planes(points, columns, rules)):
+    if _leads(points, rules, *_PROMISING) and (planes := fitted_planes(points, columns, rules)):
         # Planes that no model has are taken only for one dominant change that they describe better.
         directions += [with_edges(plane, columns, masses, gaps) for plane in planes]
         wider = BinnedPoints(directions, columns, masses, gaps, is_exact)
         others = select_rules(wider, top, max_conditions, tick)
-        if _lead(wider, others) > _DOMINANT_LEAD:
-            conditions = len(others[0]) - len(rules[0]) + 1
-            price = (1 + CONDITION_PRICE) ** conditions
-            rules = (
-                others
-                if wider.carried_by(others[0]) > price * points.carried_by(rules[0])
-                else rules
-            )
+        if _leads(wider, others, *_DOMINANT):
+            price = (1 + CONDITION_PRICE) ** (len(others[0]) - len(rules[0]) + 1)
+            if wider.carried_by(others[0]) > price * points.carried_by(rules[0]):
+                rules = others
     return [_indicator(domain, directions, rule) for rule in rules]
 
 
@@ -63,10 +59,10 @@ def _weighted_trees(problem: Problem) -> list[tuple[Tree, float]]:
     return [(problem.trees[member], weight) for member, weight in terms]
 
 
-def _lead(points: BinnedPoints, rules: Sequence[Rule]) -> float:
-    """The first rule's part of what all carry, or of half the squared distance if that is more."""
+def _leads(points: BinnedPoints, rules: Sequence[Rule], of_rules: float, of_whole: float) -> bool:
+    """Whether the first rule carries these parts of what all do, and of the squared distance."""
     parts = [points.carried_by(rule) for rule in rules] or [0.0]
-    return parts[0] / max(sum(parts), points.squares.sum() / 2)
+    return parts[0] > max(of_rules * sum(parts), of_whole * points.squares.sum())
 
 
 def _main_components(gaps: np.ndarray, masses: np.ndarray) -> np.ndarray:

@@ -150,8 +150,12 @@ class Cell:
         return float(excess @ excess * self.totals[0] / (mass * rest))
 
     def best_split(self) -> Rule:
-        """One cut or none, turned to the side that differs more."""
-        if not (rule := self._extended(())):
+        """One cut or none."""
+        return self._turned(self._extended(()))
+
+    def _turned(self, rule: Rule) -> Rule:
+        """Both sides of a single cut gain alike, so take the one that differs more."""
+        if len(rule) != 1:
             return rule
         inside = self.points.totals(self.points.inside(rule, self.rows))
         outside = self.totals - inside
@@ -176,7 +180,7 @@ class Cell:
                         rule, gain = others, shorter_gain
             if rule is before:
                 break
-        return rule
+        return self._turned(rule)
 
     def _extended(self, rule: Rule) -> Rule:
         whole = merged([*self.rule, *rule])

@@ -28,7 +28,7 @@ _SEEDS = 3
 _NEGLIGIBLE = 0.002  # of what all regions carry
 # A change is a region whose mean carries most of its share, in a cell whose other points agree.
 _COHERENT, _QUIET = 0.6, 0.1
-_LEADING = 0.25  # of what all regions carry
+_NOTABLE, _LEADING, _DOMINANT = 0.01, 0.25, 0.6  # of what all regions carry
 _MARGIN = 0.1  # a lead beside the changes that holds on fresh points too
 
 Choice = tuple[float, tuple["_Node", ...]]
@@ -59,35 +59,38 @@ def select_rules(
         best = max([own, *fitting], key=cell.gain)
         return own if best is own else cell.improved(best)
 
-    nodes, _ = _grow(
-        root,
-        best_rule,
-        _RULES_FOR_A_REGION * top,
-        lambda x: tick((1 + 3 * x) / 4),
-        keeps_changes=True,
-    )
-    choices = _best_choices(nodes, top)
-    total, chosen = max(choices[-1], plain, key=lambda choice: choice[0])
-    changes = sum(node.carried for node in choices[-1][1] if node.is_change)
-    if changes > _LEADING * total:
-        # A change stays in one piece. The list ends before its further regions would say less
-        # than the pieces: that is, before a greedy tree with as many leaves overtakes it.
-        rivals = greedy[0].carried + np.cumsum([0.0, *gains])
-        for choice in choices[1:]:
-            rival = rivals[min(len(choice[1]), len(rivals)) - 1]
-            if choice[0] >= rival + _MARGIN * max(rival - changes, 0) or len(choice[1]) == 1:
-                total, chosen = choice
+    nodes, _ = _grow(root, best_rule, _RULES_FOR_A_REGION * top, lambda x: tick((1 + 3 * x) / 4))
+    best = max(_best_choices(nodes, top)[-1], plain, key=lambda choice: choice[0])
+    rivals = greedy[0].carried + np.cumsum([0.0, *gains])
+    total, chosen = _with_whole_changes(nodes, top, best[0], rivals) or best
     listed = sorted(chosen, key=lambda node: -node.carried)
     rules = [node.rule for node in listed if node.carried > _NEGLIGIBLE * total]
     return _shortened(points, rules)
 
 
+def _with_whole_changes(
+    nodes: Sequence[_Node], top: int, most: float, rivals: np.ndarray
+) -> Choice | None:
+    """A choice that leaves each change in one piece, if changes are much of the `most` possible.
+
+    `rivals` is what greedy trees of 1, 2, ... leaves carry, which cut the changes up. The list
+    ends before a tree with as many leaves overtakes it, but not before its last change.
+    """
+    choices = _best_choices(nodes, top, keeps_changes=True)
+    changes = [one.carried for one in choices[-1][1] if one.is_change]
+    changes = [part for part in changes if part > _NOTABLE * most]
+
+    def is_ahead(choice: Choice) -> bool:
+        rival = rivals[min(len(choice[1]), len(rivals)) - 1]
+        return choice[0] >= rival + _MARGIN * max(rival - sum(changes), 0)
+
+    if sum(changes) > _DOMINANT * most:
+        return next(one for one in choices[::-1] if len(one[1]) <= len(changes) or is_ahead(one))
+    return choices[-1] if sum(changes) > _LEADING * most and is_ahead(choices[-1]) else None
+
+
 def _grow(
-    root: Cell,
-    find: Callable[[Cell], Rule],
-    steps: int,
-    tick: Callable[[float], object],
-    keeps_changes: bool = False,
+    root: Cell, find: Callable[[Cell], Rule], steps: int, tick: Callable[[float], object]
 ) -> tuple[list[_Node], list[float]]:
     """Split cells by the rules that `find` gives, best first. Returns the nodes and the gains."""
     nodes, gains, numbers = [_Node(root)], list[float](), count()
@@ -111,8 +114,8 @@ def _grow(
             nodes += node.children
             fresh += [(node.children[1], rest)] * bool(len(rest.rows))
             node = node.children[0]
-        node.is_change = keeps_changes and node.is_short and _is_change(cell, whole)
-        fresh += [(node, cell)] * (not node.is_change)
+        node.is_change = node.is_short and _is_change(cell, whole)
+        fresh.append((node, cell))
     return nodes, gains
 
 
@@ -122,12 +125,12 @@ def _is_change(part: Cell, whole: Cell) -> bool:
     return is_coherent and carried(rest) * part.totals[0] <= _QUIET**2 * own * rest[0]
 
 
-def _best_choices(nodes: Sequence[_Node], top: int) -> list[Choice]:
+def _best_choices(nodes: Sequence[_Node], top: int, keeps_changes: bool = False) -> list[Choice]:
     """The best choice of at most 0, 1, ... `top` nodes. Parents come before their children."""
     best: dict[_Node, list[Choice]] = {}
     for node in reversed(nodes):
         choices: list[Choice] = [(0.0, ())] * 2
-        if node.children:
+        if node.children and not (keeps_changes and node.is_change):
             left, right = (best.pop(child) for child in node.children)
             choices = choices[:1] * min(len(left) + len(right) - 1, top + 1)
             for size, (value, chosen) in enumerate(left):
