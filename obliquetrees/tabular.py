@@ -141,7 +141,7 @@ def estimate_text(estimate: Any) -> str:
         return "undefined"
     if estimate.exact:
         return f"{estimate:.10g} (exact)"
-    return f"{estimate:.6g} +/- {_error_text(estimate.stderr)} (sampled)"
+    return f"{estimate:.6g} +/- {error_text(estimate.stderr)} (sampled)"
 
 
 def estimate_entry(estimate: Any) -> str:
@@ -150,7 +150,7 @@ def estimate_entry(estimate: Any) -> str:
         return "undefined"
     if estimate.exact:
         return f"{estimate:.4g}"
-    error = _error_text(estimate.stderr)
+    error = error_text(estimate.stderr)
     if 0 < abs(estimate) < 1e-4 and error.startswith("0."):
         return f"{estimate:.{len(error) - 2}f} +/- {error}"
     return f"{estimate:.4g} +/- {error}"
@@ -168,7 +168,7 @@ def cut_notes(count: int, things: str, most: int = MOST_ROWS) -> list[str]:
     return [f"These are the first {most} of {count:,} {things}."] * (count > most)
 
 
-def _error_text(stderr: float) -> str:
+def error_text(stderr: float) -> str:
     """Two digits, without an exponent where zeros are easier to set against the figure's."""
     short = float(f"{stderr:.2g}")
     return f"{short:.7f}".rstrip("0").rstrip(".") if 1e-6 <= short < 1e6 else f"{short:.2g}"

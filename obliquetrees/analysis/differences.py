@@ -209,12 +209,14 @@ def _listed_regions(
     probability, share, explained = (
         own.published(result.scale, result.measure) for own in figures[:3]
     )
+    errors = figures.values_stderr + np.zeros_like(figures.values)
     for place in np.argsort(-figures.share.value, kind="stable").tolist():
         if figures.share.value[place]:
             source, rows = Source(list(regions[place]), points), regions[place].values()
             values = _pair(models[0], figures.values[place])
             result.append(Difference(source, rows, probability[place], values, share[place]))
             result[-1].explained = explained[place]
+            result[-1].values_stderr = _pair(models[0], errors[place])
     result.is_summary, result.n_regions = True, len(result)
     if figures.shows_difference and not result:
         result.remark = "the models differ, but this summary has no region"

@@ -13,10 +13,12 @@ from obliquetrees.analysis.phrasing import rule_text
 from obliquetrees.estimate import Estimate
 from obliquetrees.geometry.region import Region
 from obliquetrees.runtime.checks import brief
-from obliquetrees.tabular import Table, Tabular, estimate_entry
+from obliquetrees.tabular import Table, Tabular, error_text, estimate_entry
 from obliquetrees.trees.arrays import ZERO_BAND, ZERO_IS_MISSING
 from obliquetrees.trees.regions import LeafRegion, region_of
 from obliquetrees.trees.tree import Tree
+
+_MOST_OUTPUTS = 2  # in a row of a summary
 
 
 class Source:
@@ -49,10 +51,11 @@ class Difference:
 
     `values` holds the mean of each model over the region. `probability` is the measure of the
     region, and `share` is its part of the squared distance. In a summary, `explained` is the part
-    that the difference of the two means carries.
+    that the difference of the two means carries, and `values_stderr` has their standard errors.
     """
 
     explained: Estimate | None = None
+    values_stderr: tuple[Any, Any] | None = None
 
     def __init__(
         self,
@@ -102,7 +105,8 @@ class Difference:
         for name in ("share", "probability", "explained"):
             if (figure := getattr(self, name)) is not None:
                 record |= {name: float(figure), f"{name}_stderr": figure.stderr}
-        return record | {"exact": self.share.exact, "values": self.values}
+        record |= {"exact": self.share.exact, "values": self.values}
+        return record | ({"values_stderr": self.values_stderr} if self.values_stderr else {})
 
     def __repr__(self) -> str:
         share, probability, values = self._figures()
@@ -145,28 +149,50 @@ class Differences(Tabular, list[Difference]):
             verdict = self.remark or ("no region differs" if self.exact else unsure)
             is_final = self.exact and self.measure == "uniform" and not self.remark
             return Table((), [], [verdict, *([] if is_final else notes)])
-        values = "mean values" if self.is_summary else "values"
-        values += f" of {brief(list(self.classes))}" if self.classes else ""
-        rows = [[*region._figures(), region.rule] for region in self]
         if not self.is_summary:
+            values = "values" + (f" of {brief(list(self.classes))}" if self.classes else "")
+            rows = [[*region._figures(), region.rule] for region in self]
             return Table(("share", "probability", values, "rule"), rows, notes)
-        for row, region in zip(rows, self, strict=True):
-            row.insert(1, estimate_entry(region.explained))
+        rows = [
+            [
+                *map(estimate_entry, (region.share, region.explained, region.probability)),
+                self._means_text(region),
+                region.rule,
+            ]
+            for region in self
+        ]
         summary = (
             f"This is a summary. Its mean values explain {estimate_entry(self.explained)} of the "
             f"squared distance. {self.remark}"
         )
-        headings = "share", "explained", "probability", values, "rule"
+        headings = "share", "explained", "probability", "mean values", "rule"
         return Table(headings, rows, [summary.rstrip(), *notes])
+
+    def _means_text(self, region: Difference) -> str:
+        """Of the outputs that differ most, each with the larger of its two standard errors."""
+        values = np.reshape(region.values, (2, -1))
+        errors = np.reshape(region.values_stderr or 0 * values, (2, -1)).max(axis=0)
+        labels = (self.classes or range(len(errors)))[-len(errors) :]
+        shown = np.argsort(-np.abs(values[0] - values[1]), kind="stable")[:_MOST_OUTPUTS]
+        if self.scale == "probability" and len(errors) == 2:
+            shown = np.array([1])
+        return ", ".join(
+            f"{labels[output]}: " * bool(self.classes or len(errors) > 1)
+            + " vs ".join(_value_text(value, values[:, output]) for value in values[:, output])
+            + f" +/- {error_text(errors[output])}" * bool(errors[output])
+            for output in shown.tolist()
+        )
 
     def _columns(self) -> dict[str, Any]:
         records = [region._record() for region in self]
         figures = ["share", "probability"] + ["explained"] * self.is_summary
         names = ["rule", *(name + end for name in figures for end in ("", "_stderr"))]
         columns = {name: [record[name] for record in records] for name in names}
-        return columns | {
-            name: [one.values[side] for one in self] for side, name in enumerate("ab")
-        }
+        for side, name in enumerate("ab"):
+            columns[name] = [one.values[side] for one in self]
+            if self.is_summary:
+                columns[f"{name}_stderr"] = [(one.values_stderr or (0, 0))[side] for one in self]
+        return columns
 
     def _record(self) -> dict[str, Any]:
         listed = "is_summary", "n_regions", "exact", "method", "classes", "scale", "measure"
@@ -178,7 +204,7 @@ class Differences(Tabular, list[Difference]):
         }
 
 
-def _value_text(value: Any, both: tuple[Any, Any]) -> str:
+def _value_text(value: Any, both: Any) -> str:
     """Four digits, or as many as it takes to show two digits of the difference."""
     gap, size = np.abs(np.subtract(*both)).max(), np.abs(both).max()
     digits = int(np.clip(np.log10(size) - np.log10(gap) + 3, 4, 17)) if gap else 4

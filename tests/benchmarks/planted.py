@@ -37,3 +37,8 @@ def rows(count, seed):
 
 def jaccard(one, other):
     return np.sum(one & other) / np.sum(one | other)
+
+
+def best_match(regions, X, truth):
+    """The largest Jaccard index of a region with the rows that `truth` marks."""
+    return max(jaccard(region.contains(X), truth) for region in regions)

@@ -19,7 +19,8 @@ from obliquetrees.trees.builder import TreeBuilder
 from obliquetrees.trees.tree import Tree, build
 
 _MOST_COMPONENTS = 16
-_PROMISING, _DOMINANT = (0.35, 0.08), (0.7, 0.15)  # as in `_leads`
+_DOMINANT_OF_RULES, _DOMINANT_OF_WHOLE = 0.7, 0.15
+_MOST_GROWTH = 2.0  # that planes can bring: a box holds half of a triangle
 
 
 def fit_regions(
@@ -39,13 +40,15 @@ def fit_regions(
     trees = _weighted_trees(problem)
     directions = candidate_directions(domain, trees, columns, masses, gaps) if trees else []
     points = BinnedPoints(directions, columns, masses, gaps, is_exact)
-    rules = select_rules(points, top, max_conditions, tick)
-    if _leads(points, rules, *_PROMISING) and (planes := fitted_planes(points, columns, rules)):
-        # Planes that no model has are taken only for one dominant change that they describe better.
+    rules = select_rules(points, top, max_conditions, lambda x: tick(0.6 * x))
+    # Planes that no model has are taken only for one dominant change that they describe better.
+    shortfall = _shortfall(points, rules)
+    growth = max(0.9 * shortfall, 1 + CONDITION_PRICE)
+    if shortfall < _MOST_GROWTH and (planes := fitted_planes(points, columns, rules, growth)):
         directions += [with_edges(plane, columns, masses, gaps) for plane in planes]
         wider = BinnedPoints(directions, columns, masses, gaps, is_exact)
-        others = select_rules(wider, top, max_conditions, tick)
-        if _leads(wider, others, *_DOMINANT):
+        others = select_rules(wider, top, max_conditions, lambda x: tick(0.6 + 0.4 * x))
+        if _shortfall(wider, others) < 1:
             price = (1 + CONDITION_PRICE) ** (len(others[0]) - len(rules[0]) + 1)
             if wider.carried_by(others[0]) > price * points.carried_by(rules[0]):
                 rules = others
@@ -59,10 +62,11 @@ def _weighted_trees(problem: Problem) -> list[tuple[Tree, float]]:
     return [(problem.trees[member], weight) for member, weight in terms]
 
 
-def _leads(points: BinnedPoints, rules: Sequence[Rule], of_rules: float, of_whole: float) -> bool:
-    """Whether the first rule carries these parts of what all do, and of the squared distance."""
-    parts = [points.carried_by(rule) for rule in rules] or [0.0]
-    return parts[0] > max(of_rules * sum(parts), of_whole * points.squares.sum())
+def _shortfall(points: BinnedPoints, rules: Sequence[Rule]) -> float:
+    """How many times as much the first rule would have to carry to be dominant."""
+    parts = [points.carried_by(rule) for rule in rules]
+    needed = max(_DOMINANT_OF_RULES * sum(parts), _DOMINANT_OF_WHOLE * points.squares.sum())
+    return needed / parts[0] if parts else np.inf
 
 
 def _main_components(gaps: np.ndarray, masses: np.ndarray) -> np.ndarray:

@@ -18,13 +18,16 @@ from obliquetrees.analysis.summary.rule_search import CONDITION_PRICE, BinnedPoi
 _MOST_POINTS, _MOST_FEATURES = 8192, 12
 _STEEPNESS = 4.0  # of a curve at the start, in standard deviations
 _PENALTY = 3e-4  # on the weights, which keeps planes short
-_SMALLEST_TERM = 0.12  # of a plane's largest
+_SMALLEST_TERM = 0.15  # of a plane's largest
 
 
 def fitted_planes(
-    points: BinnedPoints, columns: np.ndarray, rules: Sequence[Rule]
+    points: BinnedPoints, columns: np.ndarray, rules: Sequence[Rule], least_growth: float
 ) -> list[Direction]:
-    """Planes for the first rule, in the features of all rules. They have no edges yet."""
+    """Planes for the first rule, in the features of all rules. They have no edges yet.
+
+    There are none unless their region promises to carry `least_growth` times as much as the rule.
+    """
     directions = points.directions
     bounds = [cut for cut in rules[0] if cut.is_low is not None and cut.bound is not None]
     ordered = (cut for rule in (bounds, *rules) for cut in rule if cut.is_low is not None)
@@ -56,6 +59,8 @@ def fitted_planes(
         if explained > still * (1 + CONDITION_PRICE):
             break
         planes = fewer
+    if _most_carried(planes, *data) < least_growth * _most_carried(1e3 * start, *data):
+        return []
 
     found = []
     for plane in planes[:, :-1]:
@@ -64,6 +69,14 @@ def fitted_planes(
             weights = np.array([float(f"{weight:.3g}") for weight in weights / weights[0]])
             found.append(Direction(features[terms], weights, centres[terms]))
     return found
+
+
+def _most_carried(
+    planes: np.ndarray, scores: np.ndarray, masses: np.ndarray, gaps: np.ndarray
+) -> float:
+    """By the points at which the product of the curves passes any one level."""
+    order = np.argsort(-scipy.special.log_expit(planes @ scores).sum(axis=0), kind="stable")
+    return float(np.max(np.cumsum((masses * gaps)[order]) ** 2 / np.cumsum(masses[order])))
 
 
 def _fit(

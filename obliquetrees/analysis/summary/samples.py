@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,6 +57,7 @@ class Figures(NamedTuple):
     all_explained: Result
     values: np.ndarray  # (regions, 2, outputs)
     shows_difference: bool
+    values_stderr: np.ndarray | float = 0.0
 
 
 class RegionTotals:
@@ -73,7 +75,9 @@ class RegionTotals:
         fitted: Sample,
     ) -> None:
         self._regions, self._sample_at, self.spans = regions, sample_at, spans
-        self._is_exact, self._width = is_exact, len(fitted.gaps)
+        self._is_exact = is_exact
+        self._centres = fitted.values.mean(axis=2, keepdims=True)  # so that squares keep digits
+        self._ranges = np.ptp(fitted.values, axis=2)
         self._largest = (fitted.gaps**2).sum(axis=0).max(initial=0.0)
         # A region's mean gap has errors along itself, and the fitted points tell that direction.
         places, self._totals = self._places(fitted.batch), np.zeros(())
@@ -93,7 +97,8 @@ class RegionTotals:
         sample = self._sample_at(span)
         places, gaps = self._places(sample.batch), sample.gaps
         squares, along = (gaps**2).sum(axis=0), (gaps * self._axes[:, places]).sum(axis=0)
-        terms = [1.0, squares, squares**2, *sample.values[0], *gaps, along**2, along * squares]
+        moments = sample.values[0], gaps, *(sample.values - self._centres) ** 2
+        terms = [1.0, squares, squares**2, *chain(*moments), along**2, along * squares]
         return np.column_stack([self._by_region(places, sample.masses * own) for own in terms])
 
     def add(self, totals: np.ndarray) -> None:
@@ -106,7 +111,11 @@ class RegionTotals:
         masses, squares, fourths = self._totals[:-1, :_VALUES].T
         count, whole, all_fourths = self._totals[:, :_VALUES].sum(axis=0)
         means = self._totals[:-1, _VALUES:-2] / np.maximum(masses, 1e-300)[:, None]
-        firsts, gaps = np.split(means, 2, axis=1)
+        firsts, gaps, *centred_squares = np.split(means, 4, axis=1)
+        values = np.stack([firsts, firsts - gaps], axis=1)
+        variances = np.stack(centred_squares, axis=1) - (values - self._centres[..., 0]) ** 2
+        counts = np.maximum(masses - 1, 1)[:, None, None]
+        unseen = np.minimum(1.5 / counts, 0.5) * self._ranges
         lengths = np.linalg.norm(gaps, axis=1)
         carried = masses * lengths**2
         # A point moves a region's carried sum by 2 m . gap - m . m, where m is the mean gap.
@@ -125,8 +134,9 @@ class RegionTotals:
             share_of_whole(squares, fourths, fourths),
             share_of_whole(carried, *moves),
             share_of_whole(carried.sum(), *np.sum(moves, axis=1)),
-            np.stack([firsts, firsts - gaps], axis=1),
+            values,
             bool(whole),
+            np.sqrt(np.maximum(variances / counts, unseen**2)) * (not self._is_exact),
         )
 
     def _result(self, ratio: Any, scatter: Any, step: Any, total: float) -> Result:

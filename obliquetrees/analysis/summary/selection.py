@@ -27,8 +27,8 @@ _SPLITS_FOR_A_REGION, _RULES_FOR_A_REGION = 4, 2
 _SEEDS = 3
 _NEGLIGIBLE = 0.002  # of what all regions carry
 # A change is a region whose mean carries most of its share, in a cell whose other points agree.
-_COHERENT, _QUIET = 0.6, 0.1
-_NOTABLE, _LEADING, _DOMINANT = 0.01, 0.25, 0.6  # of what all regions carry
+_COHERENT, _QUIET = 0.6, 0.25
+_NOTABLE, _LEADING, _DOMINANT = 0.01, 0.25, 0.7  # of what all regions carry
 _MARGIN = 0.1  # a lead beside the changes that holds on fresh points too
 
 Choice = tuple[float, tuple["_Node", ...]]
@@ -60,9 +60,10 @@ def select_rules(
         return own if best is own else cell.improved(best)
 
     nodes, _ = _grow(root, best_rule, _RULES_FOR_A_REGION * top, lambda x: tick((1 + 3 * x) / 4))
-    best = max(_best_choices(nodes, top)[-1], plain, key=lambda choice: choice[0])
-    rivals = greedy[0].carried + np.cumsum([0.0, *gains])
-    total, chosen = _with_whole_changes(nodes, top, best[0], rivals) or best
+    total, chosen = max(_best_choices(nodes, top)[-1], plain, key=lambda choice: choice[0])
+    if total < (1 - _NEGLIGIBLE) * points.squares.sum():  # a full account is best as it is
+        rivals = greedy[0].carried + np.cumsum([0.0, *gains])
+        total, chosen = _with_whole_changes(nodes, top, total, rivals) or (total, chosen)
     listed = sorted(chosen, key=lambda node: -node.carried)
     rules = [node.rule for node in listed if node.carried > _NEGLIGIBLE * total]
     return _shortened(points, rules)
@@ -84,7 +85,7 @@ def _with_whole_changes(
         rival = rivals[min(len(choice[1]), len(rivals)) - 1]
         return choice[0] >= rival + _MARGIN * max(rival - sum(changes), 0)
 
-    if sum(changes) > _DOMINANT * most:
+    if sum(sorted(changes)[-2:]) > _DOMINANT * most:
         return next(one for one in choices[::-1] if len(one[1]) <= len(changes) or is_ahead(one))
     return choices[-1] if sum(changes) > _LEADING * most and is_ahead(choices[-1]) else None
 

@@ -116,4 +116,5 @@ def _finished(
     problem: Problem, regions: list[Tree], rows: np.ndarray, totals: RegionTotals, options: Options
 ) -> Summary:
     figures, rows = totals.figures(), rows[:0] if options.measure.stays_in_domain else rows
-    return Summary(regions, rows, figures._replace(values=figures.values * problem.unit))
+    values, errors = figures.values * problem.unit, figures.values_stderr * problem.unit
+    return Summary(regions, rows, figures._replace(values=values, values_stderr=errors))
