@@ -3,6 +3,7 @@
 import re
 import runpy
 import sys
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -90,3 +91,15 @@ def test_compress_forest(run):
     assert chosen[1] == pytest.approx(true_distance, abs=1e-3)
     assert chosen[1] < 0.85 * lucky[1]
     assert chosen[0] < whole[0] / 10
+
+
+def test_partition_stability(run):
+    shared = pytest.importorskip("sklearn.metrics").mutual_info_score
+    variables, printed = run("partition_stability.py", ["stability.png"])
+    for (kind, depth), trees in variables["trees"].items():
+        # Rows in different leaves have different means.
+        leaves = [np.unique(t.predict(variables["X"]), return_inverse=True)[1] for t in trees]
+        own = np.mean([shared(one, one) for one in leaves])
+        common = np.mean([shared(*pair) for pair in combinations(leaves, 2)])
+        variation, most, _ = numbers(f"{kind}, depth {depth}:", printed)[0]
+        assert (variation, most) == pytest.approx((2 * (own - common), 2 * own), abs=1e-3)
