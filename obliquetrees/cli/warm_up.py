@@ -69,8 +69,18 @@ def _analyses() -> None:
     obt.differences(_stump([1, 0]), _stump([0, 1]), samples=100, summary=True)
 
 
+def _largest_difference() -> None:
+    for normal in ([1, 0], [1, 1]):
+        a, b = _stump(normal), _stump([0, 1])
+        (
+            obt.max_difference(a, b),
+            obt.max_difference(a + b, _stump([0, -1]) + _stump(normal, [1, 0])),
+        )
+
+
 PARTS: list[Callable[[], None]] = [
     _overlay,
+    _largest_difference,
     _algebra,
     _polytopes,
     _near_copies,
