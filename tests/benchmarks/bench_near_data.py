@@ -10,7 +10,7 @@ import time
 
 import numpy as np
 import xgboost
-from sklearn import ensemble, tree
+from sklearn import datasets, ensemble, tree
 
 import obliquetrees as obt
 from tests.benchmarks.held_out import DESIGNED_ON, FRESH, coded, load, splits
@@ -76,6 +76,18 @@ def accuracy():
         row(label, *(f"median {np.median(e):.0%}, worst {e.max():.0%}" for e in together), "")
 
 
+def many_features():
+    """Clusters in 15 of 30 features, where even the nearest of 50,000 rows is far away."""
+    X, y = datasets.make_classification(120_000, 30, n_informative=15, random_state=0)
+    old, new, held = slice(50_000), slice(50_000, 100_000), X[100_000:]
+    learners = [xgboost.XGBClassifier(n_jobs=1).fit(X[rows], y[rows]) for rows in (old, new)]
+    truth = np.linalg.norm(np.subtract(*(one.predict_proba(held) for one in learners)))
+    a, b = (obt.from_model(one, X[:100_000]).response() for one in learners)
+    found = (obt.distance(a, b, measure=make(X[new]), samples=50_000) for make in MEASURES.values())
+    header("data", *MEASURES)
+    row("synthetic", *(f"{one * len(held) ** 0.5 / truth - 1:+.0%}" for one in found))
+
+
 def cost():
     header("rows", "features", "set-up", "a point", "peak memory, with the table")
     for n_rows, n_features in ((9, 2), (50_000, 30), (20_000, 500), (10**6, 50)):
@@ -99,3 +111,4 @@ def cost():
 def run():
     cost()
     accuracy()
+    many_features()

@@ -157,6 +157,13 @@ def test_a_sample_stands_for_a_huge_sorted_table(rng, monkeypatch):
     assert stats.ks_2samp(points(X)[:, 0], X[:, 0]).statistic < 0.02
 
 
+def test_clusters_in_many_noisy_features_are_not_blurred(rng):
+    X = rng.normal(size=(30_000, 30)) + rng.choice([-0.4, 0.4], (30_000, 1))
+    between = np.mean(np.abs(points(X).sum(axis=1)) < 0.5 * 30**0.5)
+    truth = np.diff(stats.norm(0.4 * 30**0.5).cdf([-0.5, 0.5]))[0]
+    assert between == pytest.approx(truth, rel=0.25)
+
+
 def test_many_features(rng):
     X = rng.normal(size=(300, 3)) @ rng.normal(size=(3, 500))
     singular = np.linalg.svd(points(X, 500), compute_uv=False)

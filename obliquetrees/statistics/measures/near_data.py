@@ -13,6 +13,7 @@ from obliquetrees.statistics.measures.empirical import Empirical
 from obliquetrees.statistics.measures.measure import Measure, Sampler
 from obliquetrees.statistics.measures.near_data_kernels import (
     FEATURES_AT_ONCE,
+    MISSING,
     Neighbourhoods,
     fill_points,
     restore_values,
@@ -78,6 +79,7 @@ class NearData(Measure):
             np.array(is_smooth),
         )
         magnitudes = np.array([np.fmax.reduce(np.abs(own), initial=0.0) for own in values])
+        near = near._replace(stride=_stride(near))
         return _Prepared(domain, near, _streams(scores, scales), magnitudes)
 
     def __repr__(self) -> str:
@@ -151,6 +153,20 @@ def _thinned(counts: np.ndarray, rows: np.ndarray, originals: np.ndarray, domain
     if room < np.log(10 * len(originals)):
         return counts
     return np.maximum(np.rint(counts / copies), 1).astype(int)
+
+
+def _stride(near: Neighbourhoods) -> float:
+    """Shortens the moves where neighbours stay far apart however many the rows are.
+
+    That is so in many independent features, and full moves would blur the data's clusters. The
+    limit shrinks as a kernel density's bandwidth does. It binds from about a thousand rows on.
+    """
+    features, size = np.flatnonzero(~near.is_discrete), len(near.scores)
+    own = near.scores[:500, None, features]
+    theirs = near.scores[near.nearest[:500, :10, None], features]
+    gaps = (theirs - own)[(own != MISSING) & (theirs != MISSING)]
+    typical, limit = np.sqrt((gaps**2).sum() / max(gaps.size, 1)), 4 * size**-0.2
+    return float(limit / max(typical, limit))
 
 
 def _streams(scores: np.ndarray, scales: list[Scale]) -> list[int]:

@@ -45,6 +45,7 @@ class Neighbourhoods(NamedTuple):
     starts: np.ndarray  # where those of a feature begin, and where the last end
     is_discrete: np.ndarray
     is_smooth: np.ndarray  # whether values between the knots occur
+    stride: float = 1.0  # the share of each move that is made
 
 
 @lean_kernel
@@ -135,7 +136,7 @@ def _move(
     shift = (PULL - spread * mean) / size
     for rank in range(size - 1):
         theirs = near.scores[near.nearest[anchor, rank]]
-        weight = np.float32(shift + spread * noise[rank])
+        weight = np.float32((shift + spread * noise[rank]) * near.stride)
         for f in range(len(moved)):
             is_known = (own[f] != MISSING) & (theirs[f] != MISSING)
             moved[f] += weight * (theirs[f] - own[f]) * np.float32(is_known)
