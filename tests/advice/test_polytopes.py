@@ -8,7 +8,7 @@ import pytest
 import obliquetrees as obt
 from obliquetrees.geometry.queries import discrete_features
 from obliquetrees.geometry.region import Region
-from obliquetrees.geometry.volume import choice, multiphase
+from obliquetrees.geometry.volume import multiphase
 from obliquetrees.geometry.work_limits import MAX_CONNECTED
 from tests.advice import advised, assert_near
 from tests.support import stump, unit_cube
@@ -35,13 +35,13 @@ def test_a_volume_beyond_floats():
     assert box(2, 1e200).transform(1e-200 * np.eye(2)).volume() == pytest.approx(1)
 
 
-def test_too_many_vertices(tmp_path, monkeypatch):
-    monkeypatch.setattr(choice, "FULL", choice.FULL._replace(vertices=50))
-    sheared = box(12).transform(np.eye(12) + np.eye(12, k=1))
+def test_too_many_vertices(tmp_path):
+    half = Region(unit_cube(30), [np.ones(30)], [15])
     with advised('For a volume or a centroid, use method="montecarlo"'):
-        sheared.volume("exact")
-    assert_near(sheared.volume("montecarlo", rtol=0.08), 1)
-    assert sheared.centroid("montecarlo") == pytest.approx([1] * 11 + [0.5], abs=0.05)
+        half.volume("cdd")
+    assert_near(half.volume("montecarlo", samples=2000), 0.5)
+    below = np.sqrt(30 / 12 * 2 / np.pi)  # the mean of half a normal distribution
+    assert half.centroid("montecarlo", samples=2000).sum() == pytest.approx(15 - below, abs=0.15)
     with advised("Save it as .ine"):
         obt.save(box(20), tmp_path / "box.ext")
     obt.save(box(20), tmp_path / "box.ine")
