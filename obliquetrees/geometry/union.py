@@ -80,7 +80,7 @@ def _kept_constraints(
         limits.append(domain.constraints[1])
         boxes.append(np.array([lower, upper]))
         boxes[-1][:, own] = domain.lower, domain.upper
-    kept = {}
+    kept: dict[tuple[float, ...], None] = {}
     for normal, limit in zip(np.vstack(normals), np.concatenate(limits), strict=True):
         if all(
             (own_limits[(own_normals == normal).all(axis=1)] <= limit).any()

@@ -149,7 +149,9 @@ class ModelValues:
     def __init__(self, terms: Terms, n_points: int) -> None:
         self._constants = np.atleast_2d(terms.intercept)
         self._groups = tree_groups(terms.trees, terms.weights, n_points)
-        self._linked = [(ModelValues(own, n_points), *rest) for own, *rest in terms.linked]
+        self._linked = [
+            (ModelValues(own, n_points), link, matrix) for own, link, matrix in terms.linked
+        ]
 
     def __call__(self, batch: Batch) -> np.ndarray:
         parts = (group_sum(group, batch) for group in self._groups)

@@ -28,7 +28,7 @@ def domain_of_rows(models: Sequence[Model], X: Any) -> Domain:
     table = read_table(X)
     zeros = [np.zeros(min(len(column), 1)) for column in table.columns]
     blank = Domain.from_data(table._replace(columns=zeros, categories={}))
-    used, discrete = set(), set()
+    used, discrete = set[int](), set[int]()
     for model in models:
         places = feature_positions(model.domain, blank).tolist()
         used.update(places)

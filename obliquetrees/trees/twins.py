@@ -33,8 +33,8 @@ def paired_trees(trees: Sequence[Tree], weights: ArrayLike) -> np.ndarray:
         for _ in range(_ROUNDS):
             if not len(added) or not len(taken):
                 break
-            there = scipy.spatial.KDTree(prints[taken]).query(prints[added])[1]
-            back = scipy.spatial.KDTree(prints[added]).query(prints[taken])[1]
+            there = np.asarray(scipy.spatial.KDTree(prints[taken]).query(prints[added])[1])
+            back = np.asarray(scipy.spatial.KDTree(prints[added]).query(prints[taken])[1])
             is_mutual = back[there] == np.arange(len(added))
             pairs.append(np.column_stack([added, taken[there]])[is_mutual])
             added, taken = added[~is_mutual], np.delete(taken, there[is_mutual])

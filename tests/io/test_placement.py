@@ -64,6 +64,7 @@ def test_a_model_without_names_does_not_silently_take_another_order(place):
 
 
 def test_the_files_of_learners_predict_the_rows_of_an_untidy_file(tmp_path):
+    pytest.importorskip("xgboost", "3.1")  # the first that stores categories
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"body mass": rng.normal(size=200), "age": rng.integers(0, 90, 200)})
     X["colour"] = pd.Categorical(rng.choice([" red", " green", " blue"], 200))

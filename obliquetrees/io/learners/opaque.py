@@ -134,7 +134,7 @@ def _hidden_categories(function: Predictor, domain: Domain, points: np.ndarray) 
         probes[:, :, feature] = np.resize(_spread(values[1:-1], len(rows)), len(rows))
         probes[:, :, feature] += np.diff(values).min() * np.array([[0], [-0.25], [0.25]])
         try:
-            at, below, above = np.split(function(np.vstack(probes)), 3)
+            at, below, above = np.split(function(probes.reshape(-1, domain.n_features)), 3)
         except InputError:
             found.append(feature)
         else:

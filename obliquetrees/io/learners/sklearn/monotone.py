@@ -107,10 +107,12 @@ class _Traced(NDArrayOperatorsMixin):
             return self._then(ufunc, name, _LEAST_ARGUMENTS[name])
         if name == "negative":
             return self * -1
-        number: Any = others[0] if len(others) == 1 else None
-        is_first = inputs[0] is self
-        if not (np.isscalar(number) and np.isfinite(number)):
+        if len(others) != 1 or not (np.isscalar(others[0]) and np.isfinite(others[0])):
             return NotImplemented
+        return self._with_number(ufunc, others[0], inputs[0] is self)
+
+    def _with_number(self, ufunc: np.ufunc, number: Any, is_first: bool) -> Any:
+        name = ufunc.__name__
         if name == "subtract":
             return self + -number if is_first else -self + number
         if name in ("add", "multiply") or (name == "divide" and is_first):
@@ -122,7 +124,8 @@ class _Traced(NDArrayOperatorsMixin):
         return NotImplemented
 
     def clip(self, min: Any = None, max: Any = None, out: None = None) -> _Traced:
-        traced: Any = self if min is None else np.maximum(self, min)
+        traced: Any = self
+        traced = traced if min is None else np.maximum(traced, min)
         return traced if max is None else np.minimum(traced, max)
 
     def _then(self, function: Callable[..., Any], name: str, least: float = -np.inf) -> _Traced:
