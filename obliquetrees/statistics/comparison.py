@@ -141,7 +141,7 @@ def _from_points(problem: Problem, options: Options, given: Sequence[np.ndarray]
     if given:
         estimator.add_given(given)
         return estimator.results()
-    return fed(estimator, points, options, goal, len(problem.trees) > 2).results()
+    return fed(estimator, points, options, goal, len(problem.trees) > 2)[0].results()
 
 
 def _of_classes(

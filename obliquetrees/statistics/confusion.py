@@ -75,7 +75,7 @@ def _from_points(
         first, second = (statistic.observed(model, own, 1.0) for model, own in enumerate(given))
         counts.add(counts.totals(first, second, (0, first.shape[1])))
         return counts.masses()
-    return fed(counts, points, options, goal, len(problem.trees) > 2).masses()
+    return fed(counts, points, options, goal, len(problem.trees) > 2)[0].masses()
 
 
 class _Counts:

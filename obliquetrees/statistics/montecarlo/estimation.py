@@ -82,22 +82,21 @@ def averaged_result(
     estimator = Averages(statistic, problem, points)
     if estimator.is_outer:
         return run(estimator, points, options, goal, distributes)
-    return fed(estimator, points, options, goal, distributes).result()
+    return fed(estimator, points, options, goal, distributes)[1]
 
 
 def fed(
     estimator: Fed, points: Points, options: Options, goal: Goal, distributes: bool = False
-) -> Fed:
-    """The estimator, or a copy, at its goal. It gets Sobol points where they are worth it."""
+) -> tuple[Fed, Result]:
+    """The estimator, or a copy, at its goal, and its result. It gets Sobol points if they pay."""
     if points.allows_nets and goal.most >= _FEWEST_IN_NETS:
         if goal.rtol:  # a few plain points may do
             trial, short = copy.copy(estimator), goal._replace(most=_FEWEST_IN_NETS // 4)
-            if goal.excess(_feed(trial, points, options, short, distributes)) <= 1:
-                return trial
+            if goal.excess(result := _feed(trial, points, options, short, distributes)) <= 1:
+                return trial, result
         points.use_nets()
         goal = goal._replace(first=_FEWEST_IN_NETS)
-    run(estimator, points, options, goal, distributes)
-    return estimator
+    return estimator, run(estimator, points, options, goal, distributes)
 
 
 def run(

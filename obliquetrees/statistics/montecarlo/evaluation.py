@@ -20,6 +20,7 @@ from obliquetrees.trees.tree import Tree, has_constant_leaves
 
 _IN_TAIL = 32  # points
 _TAIL = 3  # takes a normal score from a batch's 4 standard deviations to 7
+_FOR_A_MEAN = 128  # points: so few need no layout as bitsets
 
 
 def unseen_error(count: float, spread: np.ndarray | float) -> np.ndarray:
@@ -75,7 +76,7 @@ def centred_sums(problem: Problem, points: Points) -> tuple[list[Sum], np.ndarra
     shifts = np.array(
         [
             np.clip(values.mean(axis=1), values.min(axis=1), values.max(axis=1))
-            for values in evaluate(problem, problem.sums, points.pilot())
+            for values in evaluate(problem, problem.sums, points.pilot(_FOR_A_MEAN))
         ]
     )
     return [one.shifted(shift) for one, shift in zip(problem.sums, shifts, strict=True)], shifts

@@ -64,9 +64,9 @@ class Points:
         """The mass of each point, or None if they are draws."""
         return self.sampler.masses[span[0] : sum(span)] if self.is_exact else None
 
-    def pilot(self) -> Batch:
+    def pilot(self, most: int = 2048) -> Batch:
         """A few points of equal mass that stand for the measure."""
-        count = min(self.batch_size, 2048)
+        count = min(self.batch_size, most)
         if not self.is_exact:
             return self.batch((0, count))
         below = np.cumsum(self.sampler.masses)[:-1]
