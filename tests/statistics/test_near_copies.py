@@ -149,6 +149,8 @@ def test_a_summary_of_forests_lists_the_slabs():
         check(region.probability, float(irwin_hall(20, 10 + 1e-9) - irwin_hall(20, 10)))
         check(region.share, gap**2 / 13)
         assert region.values[0] - region.values[1] == pytest.approx(gap)
+    # In the first slab the third tree adds 0 or 2, with equal chances.
+    assert 0 < abs(found[0].values[1] - 1) < 4 * found[0].values_stderr[1] < 0.1
     assert found[0].contains([np.where(first, 0.5 + 1e-11, 0), first]).tolist() == [True, False]
 
 

@@ -55,6 +55,7 @@ def summarise_slabs(
         share(carried.sum(), np.linalg.norm(stderr)),
         regions.values * problem.unit,
         shows_difference=True,
+        values_stderr=regions.values_stderr * problem.unit,
     )
     leaves = [
         {problem.trees[tree]: row for tree, row in zip(*own, strict=True) if tree != NO_TWIN}

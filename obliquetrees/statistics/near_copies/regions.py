@@ -23,6 +23,7 @@ from obliquetrees.statistics.sums import Sum
 _MORE_DRAWS, _MOST_WORK = 4, 10**9  # a region gets only some of the draws that serve the total
 _DRAWS_TO_CHOOSE = 2**16
 _MOST_SHARED = 0.01  # of a region's contribution may lie in those chosen before it
+_MASS, _SQUARE, _VALUES = range(3)  # the quantities in a table of totals
 _KEY = 2**32  # a region's key holds its two nodes
 
 
@@ -32,6 +33,7 @@ class Regions(NamedTuple):
     probability: Result
     contribution: Result  # its errors are not centred, as in the share of a sum
     values: np.ndarray  # (regions, 2, outputs): the mean of each model
+    values_stderr: np.ndarray
 
 
 def all_regions(found: NearCopies, each: Sequence[Sum], options: Options) -> Regions:
@@ -57,35 +59,35 @@ def _memberships(hits: Hits) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _totals(part: StrataPart, each: Sequence[Sum], span: Span) -> list[Keyed]:
-    """Sums of the weights, the squared differences and the values. Two are also squared."""
+    """For each quantity q and weight w, the sums of `w q`, `(w q)^2` and `w^2 q`, side by side."""
     integrand, totals = part.setting.integrand, []
     trees, width = integrand.problem.trees, integrand.problem.outputs[0].width
     for hits in part.hits(span):
         weights, (keys, draws) = hits.cells.masses, _memberships(hits)
-        terms = weights * integrand.of_cells(hits.cells)
-        values = (weights * cell_values(trees, hits.cells, one, width)[0] for one in each)
-        table = np.vstack([weights, weights**2, terms, terms**2, *values])
-        totals.append(grouped(keys, table.T[draws]))
+        values = (cell_values(trees, hits.cells, one, width)[0] for one in each)
+        terms = weights * np.vstack(
+            [np.ones_like(weights), integrand.of_cells(hits.cells), *values]
+        )
+        totals.append(grouped(keys, np.vstack([terms, terms**2, terms * weights]).T[draws]))
     return totals
 
 
 def _measured(found: NearCopies, each: Sequence[Sum], options: Options) -> Keyed:
-    """Keys, and rows of a mass, its variance, a contribution, its variance, and the values."""
-    width = found.parts[0].setting.integrand.problem.outputs[0].width
-    nothing = np.zeros(0, np.int64), np.zeros((0, 4 + 2 * width))
-    parts = [nothing]
+    """Keys, and their totals as (keys, 3, quantities), with weights that add up to masses."""
+    size = _VALUES + 2 * found.parts[0].setting.integrand.problem.outputs[0].width
+    parts = [nothing := (np.zeros(0, np.int64), np.zeros((0, 3 * size)))]
     for part in found.strata_parts:
         growth = np.clip(_MOST_WORK / part.work, 1, _MORE_DRAWS)
         count = min(int(growth * part.count), options.samples or sys.maxsize)
         fresh = part.spans(part.count, part.count + count)
         spans = map_in_order(partial(_totals, part, each), fresh, options.threads)
         keys, totals = merged([nothing, *(one for own in spans for one in own)])
-        totals /= count
-        totals[:, 1] = np.maximum(totals[:, 1] - totals[:, 0] ** 2, 0.0)
-        totals[:, [1, 3]] /= count
+        totals /= np.repeat([count, count**2, count**2], size)
+        totals[:, size + _MASS] -= totals[:, _MASS] ** 2 / count  # to its variance
         parts.append((keys, totals))
     keys, totals = merged(parts)
-    return keys[totals[:, 0] > 0], totals[totals[:, 0] > 0]
+    has_mass = totals[:, _MASS] > 0
+    return keys[has_mass], totals[has_mass].reshape(-1, 3, size)
 
 
 def _earlier_hits(part: StrataPart) -> Iterator[tuple[Hits, np.ndarray]]:
@@ -121,8 +123,16 @@ def _chosen(found: NearCopies, count: int) -> list[int]:
 def _regions(found: NearCopies, keys: np.ndarray, totals: np.ndarray) -> Regions:
     pairs, nodes = found.parts[0].setting.pairs, np.column_stack(np.divmod(keys, _KEY))
     members = pairs.members[pairs.twins.roots[:, 0].searchsorted(nodes[:, 0], "right") - 1]
+    sums, squares, products = totals.swapaxes(0, 1)
     masses, contributions = (
-        Result(totals[:, i], np.sqrt(totals[:, i + 1]), False, "montecarlo") for i in (0, 2)
+        Result(sums[:, i], np.sqrt(np.maximum(squares[:, i], 0.0)), False, "montecarlo")
+        for i in (_MASS, _SQUARE)
     )
-    values = np.stack(np.hsplit(totals[:, 4:] / totals[:, :1], 2), axis=1)
-    return Regions(members, pairs.leaf_rows[nodes].astype(int), masses, contributions, values)
+    mass, scatter = sums[:, :1], products[:, :1]
+    means = sums[:, _VALUES:] / mass
+    variances = squares[:, _VALUES:] - 2 * means * products[:, _VALUES:] + means**2 * scatter
+    spread = np.ptp(means, axis=0) if len(means) else 0.0
+    unseen = np.minimum(1.5 * scatter / mass**2, 0.5) * spread
+    errors = np.maximum(np.sqrt(np.maximum(variances, 0.0)) / mass, unseen)
+    values = (np.stack(np.hsplit(own, 2), axis=1) for own in (means, errors))
+    return Regions(members, pairs.leaf_rows[nodes].astype(int), masses, contributions, *values)
