@@ -176,6 +176,9 @@ class Differences(Tabular, list[Difference]):
         shown = np.argsort(-np.abs(values[0] - values[1]), kind="stable")[:_MOST_OUTPUTS]
         if self.scale == "probability" and len(errors) == 2:
             shown = np.array([1])
+        gaps = np.abs(values[0] - values[1])
+        if self.scale == "probability" and gaps[shown[0]] > 1e-3:  # 0 reads better than 2.547e-05
+            values = values.round(4)
         return ", ".join(
             f"{labels[output]}: " * bool(self.classes or len(errors) > 1)
             + " vs ".join(_value_text(value, values[:, output]) for value in values[:, output])

@@ -206,8 +206,29 @@ def test_whether_a_value_is_missing_can_be_all_that_matters():
     found = obt.sensitivity(gaps + stump(unit_cube(2), [0, 1], 2), measure=obt.NearData(X))
     assert found.first[0] == pytest.approx(1)
     assert found.first[1] < 0.05  # by chance, among so few rows
-    assert abs(found.total[0] - 1) < 4 * found.total[0].stderr
+    assert 1 - found.first[1] - 4 * found.total[0].stderr < found.total[0] <= 1
     assert found.total[1] == 0
+
+
+def test_a_rare_row_that_misses_everything_is_no_feature_s_own():
+    """Either feature shows that the other is missing, so y alone has a total effect."""
+    X = np.random.default_rng(0).random((4000, 2))
+    X[::100] = np.nan
+    gaps = obt.Tree(unit_cube(2), Split(Hyperplane([1, 0], 2), Leaf(0), Leaf(5), "right"))
+    step = obt.Tree(unit_cube(2), Split(Hyperplane([0, 1], 0.5), Leaf(0), Leaf(1), "left"))
+    found = obt.sensitivity(gaps + step, measure=obt.Empirical(X), samples=20_000)
+    assert found.total[0] == 0
+    assert found.total[1] == pytest.approx(0.99 / 4 / (gaps + step).predict(X).var(), abs=0.04)
+
+
+def test_gaps_do_not_hide_a_dependence():
+    """Where they are present, x and y have a correlation of 0.9."""
+    rng = np.random.default_rng(0)
+    X = rng.multivariate_normal([0, 0], [[1, 0.9], [0.9, 1]], 20_000)
+    X[::3] = np.nan
+    model = function_model(obt.Domain([-9, -9], [9, 9]), lambda X: np.nan_to_num(X[:, 0]))
+    found = obt.sensitivity(model, measure=obt.Empirical(X), samples=20_000)
+    assert found.total[0] == pytest.approx(1 - 0.9**2, abs=0.02)
 
 
 def test_models_that_differ_only_away_from_the_data():

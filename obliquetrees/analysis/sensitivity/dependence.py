@@ -4,6 +4,7 @@ A free trade would make points unlike any of the measure's, such as a long diamo
 Models differ wildly there, to no purpose. So points trade a feature only if their other features
 predict alike for it, as in predictive mean matching. The prediction is linear in normal scores,
 levels and marks of missing values. If the features are independent, the trade is still a free one.
+A point that is like no other, such as a rare row with all its values missing, keeps its own.
 """
 
 from __future__ import annotations
@@ -11,9 +12,10 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
+from obliquetrees.analysis.sensitivity.partner_kernels import find_partners
 from obliquetrees.geometry.domain import Domain
 
-BLOCK = 64  # each point's partner is one of so many
+_REACH = 2.5  # between the predictions of partners, in standard deviations of their errors
 _MOST_LEVELS = 16  # of one category, as predictors
 _KNOTS = 64
 _FEWEST_GROUPS, _MOST_GROUPS = 16, 256
@@ -67,22 +69,23 @@ class Dependence:
         n_rows = len(np.unique(np.random.default_rng(0).random(len(table)) @ table))
         ridge = len(table) / n_rows  # or few rows would seem to predict anything
         precision = np.linalg.inv(correlations + ridge * np.eye(len(table)))
-        self._weights = np.zeros((len(parts), len(table)))
-        for weights, part, end in zip(self._weights, parts, ends, strict=True):
+        self._weights = []
+        for part, end in zip(parts, ends, strict=True):
             own = slice(end - len(part), end)
             slopes = -np.linalg.solve(precision[own, own], precision[own])
             slopes[:, own] = 0.0
-            main_axis = np.linalg.eigh(slopes @ correlations @ slopes.T)[1][:, -1]
-            weights[:] = main_axis @ slopes / deviations
+            errors = (table[own] - slopes @ table).std(axis=1, keepdims=True)
+            self._weights.append(slopes / deviations / np.maximum(errors, 1e-6))
 
     def _predictors(self, columns: np.ndarray) -> list[np.ndarray]:
         pairs = zip(self.scales, self._features, strict=True)
         return [np.array(scale.predictors(columns[feature]), float) for scale, feature in pairs]
 
     def partners(self, columns: np.ndarray) -> np.ndarray:
-        """For each feature and point, its neighbour in its block by the prediction."""
-        predictions = self._weights @ np.vstack(self._predictors(columns))
-        order = np.argsort(predictions.reshape(len(predictions), -1, BLOCK), kind="stable")
-        partners = np.empty_like(order)
-        np.put_along_axis(partners, order, order[..., np.arange(BLOCK) ^ 1], axis=2)
-        return partners.reshape(predictions.shape) + np.arange(columns.shape[1]) // BLOCK * BLOCK
+        """For each feature and point, its nearest neighbour in its block by the prediction."""
+        places = np.vstack(self._weights) @ np.vstack(self._predictors(columns))
+        ends = np.cumsum([len(weights) for weights in self._weights])
+        partners = np.empty((len(ends), columns.shape[1]), np.int64)
+        for own, found in zip(np.split(places, ends[:-1]), partners, strict=True):
+            find_partners(own, _REACH * len(own) ** 0.5, found)
+        return partners

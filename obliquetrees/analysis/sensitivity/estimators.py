@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from obliquetrees.analysis.sensitivity.dependence import BLOCK, Dependence
+from obliquetrees.analysis.sensitivity.dependence import Dependence
+from obliquetrees.analysis.sensitivity.partner_kernels import BLOCK
 from obliquetrees.analysis.sensitivity.result import LARGEST_ERROR
 from obliquetrees.statistics.montecarlo.evaluation import unseen_error
 from obliquetrees.statistics.montecarlo.points import Span

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from obliquetrees.analysis.sensitivity.dependence import BLOCK, Dependence
+from obliquetrees.analysis.sensitivity.dependence import Dependence
 from obliquetrees.analysis.sensitivity.estimators import GroupMeans, Ratios, Trades
+from obliquetrees.analysis.sensitivity.partner_kernels import BLOCK
 from obliquetrees.analysis.sensitivity.result import Indices
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.statistics.measures import Independent, Uniform
