@@ -66,6 +66,7 @@ def _wavelets() -> None:
 
 def _analyses() -> None:
     obt.sensitivity(_stump([1, 0]))
+    obt.sensitivity(_stump([1, 0]), measure=obt.Empirical([[0, 0], [1, 1]]), samples=100)
     obt.differences(_stump([1, 0]), _stump([0, 1]), samples=100, summary=True)
 
 
