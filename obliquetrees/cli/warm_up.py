@@ -71,6 +71,7 @@ def _analyses() -> None:
 
 
 def _largest_difference() -> None:
+    obt.max_difference(_stump([1, 0]).with_output("raw", link="exp").response(), _stump([0, 1]))
     for normal in ([1, 0], [1, 1]):
         a, b = _stump(normal), _stump([0, 1])
         (

@@ -34,8 +34,8 @@ def by_veritas(forest, seconds):
     box = [(feature, veritas.Interval(*pair)) for feature, pair in enumerate(ends)]
     config = veritas.Config(veritas.HeuristicType.MAX_OUTPUT)
     config.max_memory = 2**32
-    search, end = config.get_search(ensemble, box), time.process_time() + seconds
-    while time.process_time() < end and search.steps(100) == veritas.StopReason.NONE:
+    search, end = config.get_search(ensemble, box), time.perf_counter() + seconds
+    while time.perf_counter() < end and search.steps(100) == veritas.StopReason.NONE:
         pass
     bounds, point = search.current_bounds(), None
     if search.num_solutions():

@@ -115,10 +115,10 @@ class Cells:
         hulls["first"], hulls["missing"] = kept[first], allowed[whole["end"]]
         hulls["end"] = np.where(end > first, kept[end - 1] + 1, kept[first])
         with self.counting():
-            memory = self.space, self.trees, self.scratch, self.program
+            length = self.enter(hulls[hulls != whole])
+            memory = self.space, self.trees, self.scratch, self.program, length
             groups = np.arange(len(start) - 1) if order is None else order
-            choices = pairs, start, worths, groups, order is not None
-            kernels.drop_empty_leaders(*memory, self.enter(hulls[hulls != whole]), *choices)
+            kernels.drop_empty_leaders(*memory, pairs, start, worths, groups, order is not None)
 
     def bounds(self, pairs: np.ndarray, direction: Direction) -> np.ndarray:
         """The most that each pair of leaves adds in a direction."""

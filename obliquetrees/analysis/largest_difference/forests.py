@@ -49,10 +49,13 @@ def _bounds(cells: Cells) -> Iterator[float]:
     # If memory runs short, the trees that matter most have had their share.
     for twins in rows[np.argsort(-np.append(spreads, 0)[rows].sum(axis=1), kind="stable")].tolist():
         if NO_TWIN not in twins:
-            size = sum(trees[tree].n_leaves for tree in twins)
-            is_copy = np.array_equal(*(np.sort(trees[tree].node_arrays.features) for tree in twins))
-            most = min((_GROWTH_OF_COPIES if is_copy else _GROWTH) * size, size + room)
-            pairs = yield from _listed(Overlay(cells, *cells.roots[twins], no_ceilings), most)
+            one, other = (trees[tree] for tree in twins)
+            size, roots = one.n_leaves + other.n_leaves, cells.roots[twins]
+            used = np.sort(one.node_arrays.features), np.sort(other.node_arrays.features)
+            most = min(
+                (_GROWTH_OF_COPIES if np.array_equal(*used) else _GROWTH) * size, size + room
+            )
+            pairs = yield from _listed(Overlay(cells, roots[0], roots[1], no_ceilings), most)
             if len(pairs) <= most:
                 groups.append(pairs)
                 room -= len(pairs) - size

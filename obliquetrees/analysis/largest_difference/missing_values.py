@@ -24,7 +24,7 @@ def features_with_rules(domain: Domain, trees: Sequence[Tree]) -> np.ndarray:
 
     A row that lacks a feature of a constraint is not in the domain.
     """
-    has_rules = ~domain.constraints[0].any(axis=0)
+    has_rules = np.count_nonzero(domain.constraints[0], axis=0) == 0
     for tree in trees:
         nodes, (_, slopes, fallbacks, functions) = tree.node_arrays, tree.leaf_arrays
         if tree.pruned or functions:

@@ -27,8 +27,8 @@ class Objective:
             self.directions += [(score, NO_SCORE) for score in one.scores]
             self.directions += [(NO_SCORE, score) for score in one.scores]
         self._pairs = _opposite_pairs(self.linked)
-        for one, other in self._pairs:
-            first, second = self.linked[one].scores, self.linked[other].scores
+        for pair in self._pairs:
+            first, second = (self.linked[side].scores for side in pair)
             self.directions += [*zip(first, second, strict=True), *zip(second, first, strict=True)]
 
     def bound(self, uppers: np.ndarray) -> float:

@@ -179,7 +179,7 @@ def _maximum(
         )
         if best is not None and multipliers is not None and np.isfinite(multipliers).all():
             corner[features] = lower + widths * best
-            for row in np.flatnonzero(multipliers):
+            for row in np.flatnonzero(multipliers).tolist():
                 total += (multiplier := Fraction(multipliers[row])) * Fraction(limits[row])
                 for feature, weight in zip(features.tolist(), normals[row].tolist(), strict=True):
                     if weight:

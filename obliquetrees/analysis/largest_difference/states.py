@@ -246,8 +246,8 @@ class _Builder:
         tables, size, known = [np.zeros(0, bool)], 0, dict[Any, Any]()
         for split in np.flatnonzero(is_listed).tolist():
             own, variable = slice(self.first[split], self.end[split]), self.variables[split]
-            key = variable, self.weights[own].tobytes(), self.fills[own.start].tobytes()
-            key += self.thresholds[split], self.rules[split], self.is_category[split]
+            plane = self.weights[own].tobytes(), self.fills[own].tobytes(), self.thresholds[split]
+            key = variable, plane, self.rules[split], self.is_category[split]
             if key not in known:
                 first, end = whole["first"][variable], whole["end"][variable]
                 box = states[first:end]
