@@ -54,6 +54,7 @@ RESULTS = {
     "sensitivity": lambda a, b, **options: obt.sensitivity(a, **options),
     "leaf_masses": lambda a, b, **options: obt.leaf_masses(a, **options),
     "overlap": obt.overlap,
+    "compress": lambda a, b, **options: obt.compress([a, b], 1, **options),
 }
 
 
