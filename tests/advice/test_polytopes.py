@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import obliquetrees as obt
-from obliquetrees.geometry.queries import discrete_features
+from obliquetrees.geometry.queries import discrete_features, generators
 from obliquetrees.geometry.region import Region
-from obliquetrees.geometry.volume import multiphase
+from obliquetrees.geometry.volume import choice, multiphase
 from obliquetrees.geometry.work_limits import MAX_CONNECTED
 from tests.advice import advised, assert_near
 from tests.support import stump, unit_cube
@@ -35,10 +35,12 @@ def test_a_volume_beyond_floats():
     assert box(2, 1e200).transform(1e-200 * np.eye(2)).volume() == pytest.approx(1)
 
 
-def test_too_many_vertices(tmp_path):
+def test_too_many_vertices(tmp_path, monkeypatch):
+    for module in choice, generators:
+        monkeypatch.setattr(module, "FULL", module.FULL._replace(vertices=1000))
     half = Region(unit_cube(30), [np.ones(30)], [15])
     with advised('For a volume or a centroid, use method="montecarlo"'):
-        half.volume("cdd")
+        half.volume("exact")
     assert_near(half.volume("montecarlo", samples=2000), 0.5)
     below = np.sqrt(30 / 12 * 2 / np.pi)  # the mean of half a normal distribution
     assert half.centroid("montecarlo", samples=2000).sum() == pytest.approx(15 - below, abs=0.15)

@@ -81,16 +81,14 @@ def test_oblique_against_axis_aligned(run):
 
 def test_compress_forest(run):
     variables, printed = run("compress_forest.py", ["compression.png"])
-    whole, chosen, lucky = (
-        numbers(label, printed)[0] for label in ("200 trees", "chosen trees", "random tens")
-    )
-    model, small, X = variables["model"], variables["result"].forest, variables["X_train"]
-    true_distance = np.sqrt(np.mean((model.predict(X) - small.predict(X)) ** 2))
-    true_score = model.score(variables["X_test"], variables["y_test"])
-    assert whole[1:] == pytest.approx([0, 0, true_score], abs=1e-3)
-    assert chosen[1] == pytest.approx(true_distance, abs=1e-3)
-    assert chosen[1] < 0.85 * lucky[1]
-    assert chosen[0] < whole[0] / 10
+    labels = "200 trees", "near the data", "on the box", "random tens"
+    whole, near, box, drawn = (numbers(label, printed)[0] for label in labels)
+    model, small, X = variables["model"], variables["result"].forest, variables["X_test"]
+    true_distance = np.linalg.norm(model.predict_proba(X) - small.predict(X)) / np.sqrt(len(X))
+    assert whole[1:] == pytest.approx([0, model.score(X, variables["y_test"])], abs=1e-3)
+    assert near[1] == pytest.approx(true_distance, abs=1e-3)
+    assert near[1] < 0.9 * drawn[1] < drawn[1] < box[1]
+    assert near[0] < whole[0] / 10
 
 
 def test_partition_stability(run):
