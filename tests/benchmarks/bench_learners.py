@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from lightgbm import LGBMClassifier
 from sklearn.datasets import make_friedman1
-from sklearn.ensemble import RandomForestRegressor
+from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 from xgboost import XGBRegressor
 
 import obliquetrees as obt
@@ -37,6 +37,7 @@ def check_costs(models, X):
 
 def large_models(X, y, n_trees):
     yield RandomForestRegressor(n_trees // 10, random_state=0).fit(X, y)
+    yield RandomForestClassifier(n_trees // 5, random_state=0).fit(X, np.median(y) < y)
     yield XGBRegressor(n_estimators=n_trees, max_depth=8, n_jobs=1).fit(X, y)
     classifier = LGBMClassifier(n_estimators=n_trees, learning_rate=0.03, n_jobs=1, verbose=-1)
     yield classifier.fit(X, np.median(y) < y)

@@ -16,17 +16,17 @@ _GAP_SHARE = 0.25
 class Probes:
     """A sample of the rows, and half as many points of the domain, some with missing values.
 
-    Either side may refuse a kind of point, so `row_groups` and `point_groups` list the positions
-    in `points` of each kind. The rows come first, and `numbers` has their places in the data.
+    Either side may refuse a kind of point, so `groups` lists the positions in `points` of each
+    kind. The rows come first, shuffled, and `numbers` has their places in the data.
     """
 
     def __init__(self, match: Match, n_outputs: int) -> None:
         self.match, self.rng = match, np.random.default_rng(0)
         count = int(np.clip(_MAX_CELLS // max(match.domain.n_features, n_outputs), 32, MAX_ROWS))
-        self.numbers = np.sort(self.rng.choice(match.n_rows, min(count, match.n_rows), False))
+        self.numbers = self.rng.choice(match.n_rows, min(count, match.n_rows), False)
         rows = match.points(self.numbers)
         is_whole = ~np.isnan(rows).any(axis=1)
-        self.row_groups = [np.flatnonzero(is_whole), np.flatnonzero(~is_whole)]
+        self.groups = [np.flatnonzero(is_whole), np.flatnonzero(~is_whole)]
 
         inputs = match.container().inputs
         types = {one.feature: one.dtype for one in inputs if one.feature >= 0 and match.table}
@@ -40,7 +40,7 @@ class Probes:
             made[chosen] = np.where(is_gap[chosen] & features, np.nan, made[chosen])
         self.points = np.vstack([rows, made])
         groups = np.concatenate(quarters[:2]), *quarters[2:]
-        self.point_groups = [len(rows) + group for group in groups]
+        self.groups += [len(rows) + group for group in groups]
 
     def _domain_points(self, rows: np.ndarray, count: int, types: dict[int, Any]) -> np.ndarray:
         """Half of the values are from the rows, because splits are where the data is."""

@@ -21,6 +21,7 @@ from obliquetrees.runtime.checks import brief
 from obliquetrees.trees.model import Model
 from obliquetrees.trees.outputs import class_indices
 
+_LABELLED = 300  # the points whose classes are asked for too, which is a second prediction
 _TIE_CELLS = 2**13  # of the points whose ties are tried at once
 _ONE_REDIRECTION = threading.RLock()  # two that overlap would never give stdout back
 
@@ -30,7 +31,7 @@ class _Answers(NamedTuple):
 
     positions: np.ndarray
     response: np.ndarray
-    labels: np.ndarray | None
+    labels: np.ndarray | None  # at the first of the positions
     span: Span
 
 
@@ -83,39 +84,37 @@ class _Check:
 
     def passes(self, form: Container) -> bool:
         """False if the learner takes nothing in this form."""
-        rows = list(self._asked(form, self.probes.row_groups, True))
-        ties = sum(map(self._count_ties, rows))
-        points = list(self._asked(form, self.probes.point_groups, not rows))
-        other_ties = sum(map(self._count_ties, points))
-        if count := ties if rows else other_ties:
-            checked = sum(len(one.positions) for one in rows or points)
+        found = list(self._asked(form))
+        if not found:
+            return False
+        ties = np.concatenate([self._ties(one) for one in found])
+        checked, noun = np.concatenate([one.positions for one in found]), "points"
+        if checked.min() < (n_rows := len(self.probes.numbers)):
+            ties, checked, noun = ties[ties < n_rows], checked[checked < n_rows], "rows"
+        if len(ties):
             warn(
-                f"{count} of the {checked} {'rows' if rows else 'points'} that were checked lie "
-                f"within float32 rounding of a split, where {self._libraries()} takes the other "
-                "side. The import differs from the model only at such ties"
+                f"{len(ties)} of the {len(checked)} {noun} that were checked lie within float32 "
+                f"rounding of a split, where {self._libraries()} takes the other side. The import "
+                "differs from the model only at such ties"
             )
-        return bool(rows or points)
+        return True
 
-    def _asked(
-        self, form: Container, groups: list[np.ndarray], with_labels: bool
-    ) -> Iterator[_Answers]:
+    def _asked(self, form: Container) -> Iterator[_Answers]:
         """All groups in one call, or else those that both sides take."""
-        groups = [group for group in groups if len(group)]
-        if groups and (found := self._answers(form, np.sort(np.concatenate(groups)), with_labels)):
+        if found := self._answers(form, np.arange(len(self.probes.points))):
             yield found
-        elif len(groups) > 1:
-            yield from filter(None, (self._answers(form, group, with_labels) for group in groups))
+        else:
+            groups = filter(len, self.probes.groups)
+            yield from filter(None, (self._answers(form, group) for group in groups))
 
-    def _answers(
-        self, form: Container, positions: np.ndarray, with_labels: bool
-    ) -> _Answers | None:
+    def _answers(self, form: Container, positions: np.ndarray) -> _Answers | None:
         points, labels = self.probes.points[positions], None
+        few, batch = points[:_LABELLED], self.fitted.least_batch
         try:
-            rows = form(np.tile(points, (self.fitted.least_batch, 1)))
             with _ONE_REDIRECTION, redirect_stdout(sys.stderr):  # LightGBM prints as it predicts
-                response = answers.response(self.model, rows)
-                if with_labels and self.outputs.classes:
-                    labels = answers.labels(self.model, rows)
+                response = answers.response(self.model, form(np.tile(points, (batch, 1))))
+                if self.outputs.classes:
+                    labels = answers.labels(self.model, form(np.tile(few, (batch, 1))))
         except MemoryError:
             raise
         except Exception as error:  # a learner can raise anything
@@ -127,10 +126,10 @@ class _Check:
         except DomainError as error:  # it has no rule for a missing value
             self.failure = self.failure or str(error)
             return None
-        count, asked = len(points), len(points) * self.fitted.least_batch
-        numbers = self._class_numbers(labels, asked)
-        numbers = None if numbers is None else numbers[:count]
-        return _Answers(positions, self._table(response, asked)[:count], numbers, span)
+        numbers = self._class_numbers(labels, len(few) * batch)
+        numbers = None if numbers is None else numbers[: len(few)]
+        table = self._table(response, len(points) * batch)[: len(points)]
+        return _Answers(positions, table, numbers, span)
 
     def _table(self, response: Any, count: int) -> np.ndarray:
         """The response with one column for each output of the import."""
@@ -172,7 +171,7 @@ class _Check:
         rows = np.reshape(labels, (count, -1)).tolist()
         return np.array([[numbers.get(pair, -1) for pair in enumerate(row)] for row in rows])
 
-    def _agrees(self, own: _Answers, chosen: Any, span: Span) -> np.ndarray:
+    def _agrees(self, own: _Answers, chosen: np.ndarray, span: Span) -> np.ndarray:
         """Whether each of the chosen answers is one that the span allows."""
         response, link = own.response[chosen], self.outputs.link
         allowed = span.after(self.outputs.after_link()[1]) if link else span
@@ -181,20 +180,21 @@ class _Check:
             agrees |= np.isnan(response).any(axis=1)
         if own.labels is None:
             return agrees
-        labels = own.labels[chosen]
+        labels = own.labels.take(chosen, axis=0, mode="clip")
         last = np.arange(self.outputs.width) + (not self.outputs.shape)
         is_chosen = (labels[:, :, None] == last).any(axis=1)
         if link:  # the learner decides on rounded probabilities, which tie where scores do not
             is_argmax = self.outputs.shape and self.outputs.cutoff is None
             span = allowed if is_argmax else span.widened(LINK_ERROR)
         best_case = np.where(is_chosen, span.high, span.low)
-        return agrees & (class_indices(self.outputs, best_case) == labels).all(axis=1)
+        is_same = (class_indices(self.outputs, best_case) == labels).all(axis=1)
+        return agrees & (is_same | (chosen >= len(own.labels)))
 
-    def _count_ties(self, own: _Answers) -> int:
-        """The number of answers that differ by ties alone. Any other difference is an error."""
-        differing = np.flatnonzero(~self._agrees(own, slice(None), own.span))
+    def _ties(self, own: _Answers) -> np.ndarray:
+        """The positions that differ by ties alone. Any other difference is an error."""
+        differing = np.flatnonzero(~self._agrees(own, np.arange(len(own.positions)), own.span))
         if not len(differing):
-            return 0
+            return differing
         points = self.probes.points
         sizes = np.median(np.abs(np.nan_to_num(points)), axis=0)
         step = max(_TIE_CELLS // max(points.shape[1], self.outputs.width), 1)
@@ -202,13 +202,16 @@ class _Check:
             span = tie_span(self.imported, points[own.positions[chosen]], sizes)
             for row in chosen[~self._agrees(own, chosen, span)]:
                 raise self._mismatch(own, row, len(differing))
-        return len(differing)
+        return own.positions[differing]
 
     def _mismatch(self, own: _Answers, row: int, count: int) -> UnsupportedModelError:
         position = own.positions[row]
         point, model = self.probes.points[[position]], self.imported
         span = Span(own.span.low[[row]], own.span.high[[row]])
-        if own.labels is not None and self._agrees(own._replace(labels=None), [row], span)[0]:
+        if (
+            own.labels is not None
+            and self._agrees(own._replace(labels=None), np.array([row]), span)[0]
+        ):
             classes = [*(model.classes or ()), "an unknown one"]
             theirs = "the class " + ", ".join(repr(classes[one]) for one in own.labels[row])
             ours = brief(model.predict_class(point)[0].tolist())
@@ -221,8 +224,8 @@ class _Check:
         return refusal(
             self.model,
             f"{self._libraries()} predicts {theirs} for {self.probes.describe(position)}, and the "
-            f"import {ours}. {count} of {len(own.positions)} checked rows differ. check=False "
-            "imports it all the same",
+            f"import {ours}. At least {count} of {len(own.positions)} checked rows differ. "
+            "check=False imports it all the same",
         )
 
     def _libraries(self) -> str:
