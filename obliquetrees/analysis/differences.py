@@ -206,9 +206,8 @@ def _listed_regions(
     options: Options,
 ) -> Differences:
     result = _empty_list(models, options, figures.all_explained)
-    probability, share, explained = (
-        own.published(result.scale, result.measure) for own in figures[:3]
-    )
+    published: Any = [own.published(result.scale, result.measure) for own in figures[:3]]
+    probability, share, explained = published
     errors = figures.values_stderr + np.zeros_like(figures.values)
     for place in np.argsort(-figures.share.value, kind="stable").tolist():
         if figures.share.value[place]:

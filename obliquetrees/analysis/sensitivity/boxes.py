@@ -66,7 +66,7 @@ class _Sides:
 
 def as_boxes(trees: Sequence[Tree], weights: Sequence[float], ranks: Ranks) -> Boxes:
     """The weighted sum less its mean. The first box is the whole domain."""
-    sides, numbers, boxes = _Sides(ranks.masses), {(): 0}, [Box()]
+    sides, numbers, boxes = _Sides(ranks.masses), {Box(): 0}, [Box()]
     places, steps = [], []
     firsts = accumulate((tree.n_nodes for tree in trees), initial=0)
     for tree, weight, first in zip(trees, weights, firsts, strict=False):

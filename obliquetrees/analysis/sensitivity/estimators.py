@@ -7,6 +7,7 @@ effect. That is the estimator of Azzini, Mara and Rosati, whose error shrinks wi
 
 from __future__ import annotations
 
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
@@ -28,7 +29,7 @@ Draw = Callable[[Span], tuple[Batch, np.ndarray]]
 class Totals(NamedTuple):
     """Sums over units. A unit's influence is the change that it makes to `effects`, linearised."""
 
-    count: int
+    n_units: int
     effects: np.ndarray
     variances: np.ndarray
     moments: np.ndarray  # of the influence u and the variance v: u, u u, u v, v v
@@ -44,7 +45,7 @@ class Totals(NamedTuple):
         return cls(v.shape[-1], effects.sum(axis=-1), v.sum(axis=-1), moments, hits, v.max())
 
     def plus(self, other: Totals) -> Totals:
-        sums = (one + two for one, two in zip(self[:-1], other[:-1], strict=True))
+        sums = map(operator.add, self[:-1], other[:-1])
         return Totals._make([*sums, max(self.largest, other.largest)])
 
 

@@ -41,7 +41,7 @@ def summarise_slabs(
     if not len(regions.leaves):
         return None
 
-    def share(value: np.ndarray, stderr: np.ndarray) -> Result:
+    def share(value: np.ndarray, stderr: np.ndarray | np.floating) -> Result:
         error = np.hypot(stderr, value * total.stderr / total.value) / total.value
         return total._replace(value=np.minimum(value / total.value, 1.0), stderr=error)
 
