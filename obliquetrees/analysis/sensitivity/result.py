@@ -19,8 +19,8 @@ _OF_INDEPENDENT = (
 _OF_DEPENDENT = (
     "Features may depend on each other here, so the shares overlap. First is what a feature "
     "explains alone, as a stand-in for related features too. Total is what the other features "
-    "cannot stand in for. It rests on a linear model of the dependence, whose error is not in the "
-    "error bars."
+    "cannot stand in for. It takes the dependence as linear, so it may be too large by more than "
+    "its error bar."
 )
 
 

@@ -19,7 +19,8 @@ from obliquetrees.trees.builder import TreeBuilder
 from obliquetrees.trees.tree import Tree, build
 
 _MOST_COMPONENTS = 16
-_DOMINANT_OF_RULES, _DOMINANT_OF_WHOLE = 0.7, 0.15
+_DOMINANT_OF_RULES = 0.7
+_DOMINANT_OF_WHOLE = (1, 10), (0.35, 0.15)  # by `top`, since a short list is easy to lead
 _MOST_GROWTH = 2.0  # that planes can bring: a box holds half of a triangle
 
 
@@ -42,13 +43,13 @@ def fit_regions(
     points = BinnedPoints(directions, columns, masses, gaps, is_exact)
     rules = select_rules(points, top, max_conditions, lambda x: tick(0.6 * x))
     # Planes that no model has are taken only for one dominant change that they describe better.
-    shortfall = _shortfall(points, rules)
+    shortfall = _shortfall(points, rules, top)
     growth = max(0.9 * shortfall, 1 + CONDITION_PRICE)
     if shortfall < _MOST_GROWTH and (planes := fitted_planes(points, columns, rules, growth)):
         directions += [with_edges(plane, columns, masses, gaps) for plane in planes]
         wider = BinnedPoints(directions, columns, masses, gaps, is_exact)
         others = select_rules(wider, top, max_conditions, lambda x: tick(0.6 + 0.4 * x))
-        if _shortfall(wider, others) < 1:
+        if _shortfall(wider, others, top) < 1:
             price = (1 + CONDITION_PRICE) ** (len(others[0]) - len(rules[0]) + 1)
             if wider.carried_by(others[0]) > price * points.carried_by(rules[0]):
                 rules = others
@@ -62,10 +63,11 @@ def _weighted_trees(problem: Problem) -> list[tuple[Tree, float]]:
     return [(problem.trees[member], weight) for member, weight in terms]
 
 
-def _shortfall(points: BinnedPoints, rules: Sequence[Rule]) -> float:
+def _shortfall(points: BinnedPoints, rules: Sequence[Rule], top: int) -> float:
     """How many times as much the first rule would have to carry to be dominant."""
     parts = [points.carried_by(rule) for rule in rules]
-    needed = max(_DOMINANT_OF_RULES * sum(parts), _DOMINANT_OF_WHOLE * points.squares.sum())
+    of_whole = np.interp(top, *_DOMINANT_OF_WHOLE)
+    needed = max(_DOMINANT_OF_RULES * sum(parts), of_whole * points.squares.sum())
     return needed / parts[0] if parts else np.inf
 
 
