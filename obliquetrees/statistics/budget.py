@@ -64,6 +64,10 @@ class Work:
         self.done += int(work)  # whole numbers, so that the order of the threads cannot matter
         check_work(0, self.last_room)
 
+    def exhaust(self) -> None:
+        """A run that had begun has used all its room."""
+        self.done = int(_OVERRUN * self.budget)
+
     def spend(self, work: float) -> None:
         """For a step whose work is known before it runs."""
         self.expect(work)

@@ -63,8 +63,9 @@ def command(job: Job, a: Path, b: Path, top: int, plot: Path | None) -> None:
 
 def _regions(inputs: Inputs, top: int, method: str) -> Any:
     """Regions must not cost the user the distance, so they may be sampled beside an exact one."""
+    first, second = inputs.models
     try:
-        return obt.differences(*inputs.models, top, **{**inputs.options, "method": method})
+        return obt.differences(first, second, top, **{**inputs.options, "method": method})
     except TooLargeError as error:
         if method in ("exact", "cdd"):
             return _regions(inputs, top, "auto")

@@ -252,9 +252,8 @@ class Bilinear:
         self, pairs: Sequence[Pair], gram: np.ndarray | None, centred: bool
     ) -> Products | None:
         sums, best = {id(one): one for pair in pairs for one in pair}, None
-        attempts = [
-            ({key: [Sum(one.members, one.weights)] for key, one in sums.items()}, AUTO_WORK)
-        ]
+        whole = {key: [Sum(one.members, one.weights)] for key, one in sums.items()}
+        attempts = [(whole, 5.0 * AUTO_WORK)]  # it bounds an attempt that "exact" can do without
         if gram is not None:
             traces = gram.trace(axis1=2, axis2=3) if self.outer else gram
             joined = {key: _join_cancelling(one, traces) for key, one in sums.items()}

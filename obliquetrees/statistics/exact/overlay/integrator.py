@@ -16,7 +16,7 @@ from obliquetrees.algebra.combination import MAX_LEAVES
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.runtime.threads import run_interruptibly
 from obliquetrees.statistics import budget as limits
-from obliquetrees.statistics.budget import NotExactError, Work
+from obliquetrees.statistics.budget import NotExactError, OverBudgetError, Work
 from obliquetrees.statistics.exact.cdd import combined_cells
 from obliquetrees.statistics.exact.cells import Cells, Job, conditional
 from obliquetrees.statistics.exact.integrator import JOB_WORK, Integrator, ignore, whole_domain
@@ -43,6 +43,7 @@ _NODE_WORK = 300  # the least that a traversal spends on each node
 _FACE_WORK = 25
 _CURSORS_AT_ONCE = 2**16
 _SAMPLED_JOBS, _DENSEST_JOBS, _PROBES = 12, 4, 48
+_CAUTION = 3  # with many trees, most of the work lies on paths that few probes take
 _KEEPING_JOBS = 3  # those of a correlation
 _PROBE_SHARE, _PATH_SHARE = 0.04, 0.1  # of the budget: for more paths, and for any one
 
@@ -123,6 +124,9 @@ class Overlay(Integrator):
                 or not np.isfinite(found.moments).all()
             ):
                 raise PrecisionLostError
+        except OverBudgetError:
+            self.work.exhaust()
+            raise
         except PrecisionLostError:
             return self._in_rationals(job, tick)
         cells = self._cells_of(job, twins, found)
@@ -216,7 +220,7 @@ class Overlay(Integrator):
         )
         peak = max(forecast.arena_bytes for forecast in forecasts)
         self.threads = max(1, min(self.threads, self.work.total_working_bytes // (peak + 1)))
-        return max(work, branch.work)
+        return max(work * (_CAUTION if len(job) > 2 else 1), branch.work)
 
     def _probe(self, job: Job, twins: bool, n_sampled: int, room: float) -> list[Forecast]:
         rng, forecasts = np.random.default_rng(job), list[Forecast]()
@@ -233,7 +237,7 @@ class Overlay(Integrator):
         return forecasts
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {**super().__getstate__(), "_started": {}, "_kept": None}
+        state: dict[str, Any] = {**super().__getstate__(), "_started": {}, "_kept": None}
         state.pop("layout", None)  # each worker rebuilds it from the trees
         return state
 

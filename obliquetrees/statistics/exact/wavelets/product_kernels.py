@@ -122,7 +122,8 @@ def _spread(lanes: Lanes, series: Series, chosen: np.ndarray, undoes: bool) -> N
         wavelet = series.wavelets[chosen[lane]]
         lanes.sums[0, lane] = series.coefficients[chosen[lane]] * wavelet["variance"]
         for side in range(wavelet["first_side"], wavelet["end_side"]):
-            feature, place = np.int64(series.sides[side]["feature"]), side - wavelet["first_side"]
+            feature: Any = np.int64(series.sides[side]["feature"])
+            place = side - wavelet["first_side"]
             whole = series.sides[feature]
             for level in range(0 if place == 1 else whole["n_levels"]):
                 lanes.level_shares[whole["first_level"] + level, lane] = 0.0

@@ -105,8 +105,8 @@ class WaveletSums:
                 check_work(work := work + planned[key].work, min(limit, self._work.room))
         self._work.add(work)
         ends = np.cumsum([0, *(own.work for own in planned.values())]) / max(work, 1)
-        for (key, own), start, end in zip(planned.items(), ends, ends[1:], strict=False):
-            self._known[key] = own.find(self._options.for_part(start, end))
+        for (key, plan), start, end in zip(planned.items(), ends, ends[1:], strict=False):
+            self._known[key] = plan.find(self._options.for_part(start, end))
         values, errors = np.reshape([self._known[key] for key in keys], (len(pairs), -1, 2)).T
         if outer:
             return values.T.reshape(-1, width, width), errors[:: width + 1].sum(axis=0)
