@@ -3,6 +3,7 @@
 import gzip
 from pathlib import Path
 
+import joblib
 import numpy as np
 import pytest
 from scipy.special import expit
@@ -85,9 +86,32 @@ def test_models_that_take_columns_in_other_orders(run):
 
 def test_several_files_that_do_not_fit(run):
     obt.save(stump(unit_cube(2), [1, 1], 1), "a.json")
-    Path("data.csv").write_text("x,y\n0,0\n1,0.25")
+    Path("data.csv").write_text("0,0\n1,0.25")
     Path("more.csv").write_text("y,x\n0.5,1")
+    assert_advised(run(f"{ON_ROWS} --data more.csv"), "Give each a header")
+    Path("data.csv").write_text("x,y\n0,0\n1,0.25")
     assert_apart(run(f"{ON_ROWS} --data more.csv"))
+
+
+def test_levels_that_look_like_numbers_in_one_file(run):
+    rows = pytest.importorskip("pandas").DataFrame({"shop": ["a", "b", "1"]})
+    settings = {"one_hot_max_size": 3, "verbose": 0, "allow_writing_files": False}
+    model = pytest.importorskip("catboost").CatBoostRegressor(4, cat_features=["shop"], **settings)
+    model.fit(rows, [0, 3, 9]).save_model("shop.json", "json")
+    Path("data.csv").write_text("shop\na\nb")
+    Path("more.csv").write_text("shop\n1")
+    line = "info shop.json --statistics --json --data data.csv"
+    assert_advised(run(f"{line} --data more.csv"), "put all rows in one file")
+    Path("data.csv").write_text("shop\na\nb\n1")
+    assert run(line).record["mean"]["value"] == pytest.approx(model.predict(rows).mean())
+
+
+def test_a_guessed_encoding(run):
+    for name in ("a.json", "b.json"):
+        Path(name).write_text(Path(name).read_text().replace('"y"', '"gr\\u00f6\\u00dfe"'))
+    Path("data.csv").write_bytes(GOOD.replace("y", "größe").encode("cp850"))
+    assert_advised(run(ON_ROWS), "see --encoding")
+    assert_apart(run(f"{ON_ROWS} --encoding cp850"))
 
 
 def test_unequal_domains(run):
@@ -115,7 +139,7 @@ def test_scales_and_classes(run):
 
 
 def test_pickles_and_outputs(run):
-    pytest.importorskip("joblib").dump(obt.load("a.json"), "a.pkl")
+    joblib.dump(obt.load("a.json"), "a.pkl")
     assert_advised(run("compare a.pkl a.json"), "--allow-pickle on the command line")
     assert_apart(run("compare a.pkl a.json --allow-pickle --json"), 0)
     assert_advised(run("combine a.json --intercept 1"), "--intercept needs --weights")

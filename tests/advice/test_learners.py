@@ -212,6 +212,15 @@ def test_a_file_from_a_newer_library(tmp_path):
     assert_imported(lightgbm.Booster(model_file=path), NUMBERS)
 
 
+def test_a_lightgbm_file_that_may_have_no_link(tmp_path):
+    model = pytest.importorskip("lightgbm").LGBMRegressor(objective="poisson", **LIGHT)
+    text, path = model.fit(NUMBERS, TARGET).booster_.model_to_string(), tmp_path / "model.txt"
+    path.write_text(text.replace("version=v4\n", ""))
+    with pytest.warns(obt.ObliqueTreesWarning, match=r'drop the link: model.with_output\("value"'):
+        ours = obt.load(path, NUMBERS).with_output("value")
+    assert ours.response().predict(NUMBERS) == pytest.approx(model.predict(NUMBERS, raw_score=True))
+
+
 def test_catboost_with_categories():
     make = pytest.importorskip("catboost").CatBoostRegressor
     model = make(**CAT, cat_features=["shop"], one_hot_max_size=1).fit(ROWS, TARGET)

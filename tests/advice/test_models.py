@@ -13,9 +13,10 @@ import obliquetrees as obt
 from obliquetrees.algebra import size
 from obliquetrees.analysis import differences
 from tests.advice import advised, assert_near
-from tests.support import ROOT, chain, stump, unit_cube
+from tests.support import ROOT, chain, random_tree, stump, unit_cube
 
 LINE, SQUARE = unit_cube(1), unit_cube(2)
+NAMED_SQUARE = obt.Domain([0, 0], [1, 1], ["x", "y"])
 X, Y = (stump(SQUARE, normal, 0.5) for normal in np.eye(2))
 SCORE = stump(LINE, [1], 0.5, left=-1, right=2)
 LINKED = SCORE.with_output("raw", [0, 1], link="logistic")
@@ -108,6 +109,13 @@ def test_built_models_on_unequal_domains():
     assert obt.inner(a.with_domain(union), b.with_domain(union)) == pytest.approx(0.75 * 0.75)
 
 
+def test_built_models_without_names():
+    with advised("name the features with with_domain"):
+        obt.inner(SCORE, Y)
+    a, b = SCORE.with_domain(obt.Domain([0], [1], ["y"])), Y.with_domain(NAMED_SQUARE)
+    assert obt.inner(a.with_domain(NAMED_SQUARE), b) == pytest.approx(1)
+
+
 def test_category_splits_need_levels():
     rows = {"n": [1, 2, 3], "word": ["a", "b", "c"]}
     root = obt.Split(obt.CategorySet(0, [2]), obt.Leaf(3), obt.Leaf(0))
@@ -135,7 +143,7 @@ def test_category_splits_need_levels():
     ],
 )
 def test_rows_to_predict(bad, words, mended):
-    tree = stump(obt.Domain([0, 0], [1, 1], ["x", "y"]), [1, -1], 0.5)
+    tree = stump(NAMED_SQUARE, [1, -1], 0.5)
     with advised(words):
         tree.predict(bad)
     assert tree.predict(mended) == [1]
@@ -247,6 +255,31 @@ def test_values_too_large_to_bound():
     with advised("divide both models by 1e100"):
         obt.max_difference(a, b)
     assert obt.max_difference(a / 1e100, b / 1e100).lower == pytest.approx(2e205)
+
+
+def test_a_report_without_rows_to_predict():
+    with advised("Fill in those values"):
+        obt.report(X, Y, [[0, np.nan], [1, np.nan]])
+    assert obt.report(X, Y, [[0, 0], [1, 0]], measure="empirical").distance == 0.5**0.5
+
+
+def test_a_gate_that_more_samples_decide():
+    rows = np.repeat(np.linspace(0, 1, 3)[:, None], 2, axis=1)
+    how = {"max_distance": 0.74, "measure": "uniform", "method": "montecarlo"}
+    assert "more samples may decide it" in str(obt.report(X, Y, rows, samples=64, **how))
+    assert obt.report(X, Y, rows, samples=10_000, **how).passed
+
+
+def test_a_gate_that_a_larger_budget_decides():
+    rng = np.random.default_rng(0)
+    a, b = (obt.Forest([random_tree(rng, SQUARE, 3, 1) for _ in range(30)]) for _ in "ab")
+    cuts = np.unique(np.concatenate([tree.node_arrays.threshold for tree in a - b]))
+    edges = np.append(cuts[(cuts > 0) & (cuts < 1)], 1)  # each cell holds its upper corner
+    largest = np.abs((a - b).predict(np.dstack(np.meshgrid(edges, edges)).reshape(-1, 2))).max()
+    how = {"max_difference": 1.001 * largest, "measure": "empirical", "samples": 256}
+    rows = [[0, 0], [0.5, 0.5], [1, 1]]
+    assert "a larger budget may decide it" in str(obt.report(a, b, rows, budget=1e-9, **how))
+    assert obt.report(a, b, rows, budget=10, **how).passed
 
 
 def test_convex_weights_for_a_booster():
