@@ -9,11 +9,13 @@ import multiprocessing
 import signal
 from collections.abc import Callable, Iterator
 
+import numpy as np
 import scipy
 
 import obliquetrees as obt
 from obliquetrees.runtime.deferred import numba_public
 from obliquetrees.runtime.threads import thread_count
+from obliquetrees.statistics.measures.near_data_kernels import fill_distances
 from obliquetrees.statistics.measures.product_sampler import NET_SIZE, ProductSampler
 
 
@@ -42,7 +44,9 @@ def _points() -> None:
     sampler = ProductSampler(a.domain, [b], 0, {})
     sampler.uses_nets = True
     sampler.draw(0, NET_SIZE)
-    obt.mean(b, obt.NearData([[0, 0], [1, 1]]), samples=100)
+    obt.mean(b, obt.NearData([[0, 0], [0.5, 1], [1, 1]]), samples=100)
+    scores = np.zeros((2, 2), np.float32)
+    fill_distances(scores.copy(), scores, np.arange(2))  # NearData calls it only for many rows
 
 
 def _bitsets() -> None:
