@@ -16,7 +16,7 @@ from tests.benchmarks.largest_difference_peers import by_mixed_integers, by_veri
 from tests.benchmarks.measuring import header, peak_megabytes, row
 from tests.benchmarks.real_models import DATA, fitted
 
-SECONDS = 5
+BUDGET, SECONDS = 3, 5
 BOOSTERS = [
     ("diabetes", 20, 3),
     ("diabetes", 50, 4),
@@ -59,7 +59,7 @@ def of_peer(peer, a, b, seconds):
 
 def compare(name, a, b, peers):
     start = time.perf_counter()
-    found, seconds = with_time(obt.max_difference, a, b, budget=SECONDS, missing=False)
+    found, seconds = with_time(obt.max_difference, a, b, budget=BUDGET, missing=False)
     # HiGHS goes by the clock, which runs ahead on a busy machine.
     allowed = (time.perf_counter() - start) * max(1, SECONDS / seconds)
     cells = [cell(found.lower, found.upper, seconds)]

@@ -37,11 +37,11 @@ def by_veritas(forest, seconds):
     search, end = config.get_search(ensemble, box), time.perf_counter() + seconds
     while time.perf_counter() < end and search.steps(100) == veritas.StopReason.NONE:
         pass
-    bounds, point = search.current_bounds(), None
-    if search.num_solutions():
-        point = domain.lower.copy()
-        for feature, interval in search.get_solution(0).box().items():
-            point[feature] = max(interval.lo, point[feature])
+    bounds, point = search.current_bounds(), domain.lower.copy()
+    if not search.num_solutions():
+        return None, bounds.top_of_open
+    for feature, interval in search.get_solution(0).box().items():
+        point[feature] = max(interval.lo, point[feature])
     return point, max(bounds.atleast, bounds.top_of_open)
 
 
