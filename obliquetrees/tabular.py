@@ -158,7 +158,7 @@ def estimate_entry(estimate: Any) -> str:
 
 def origin_text(estimate: Any) -> str:
     """A note on how the figures of a table came about."""
-    how = "Exact" if estimate.exact else "With standard errors"
+    how = "Exact" if estimate.exact else "Approximate"
     setting = {name: getattr(estimate, name) for name in ("method", "scale", "measure")}
     return f"{how} ({', '.join(f'{key}: {text}' for key, text in setting.items() if text)})."
 

@@ -41,7 +41,7 @@ class Empirical(Measure):
     def __init__(self, X: Any, weights: ArrayLike | None = None) -> None:
         table = read_table(X)
         if not table.columns or not len(table.columns[0]):
-            raise InputError("X is empty: an empirical measure needs at least one row")
+            raise InputError("X is empty: a measure from data needs at least one row")
         self._count = count = len(table.columns[0])
         columns = [np.array(column) for column in table.columns]
         self._rows: Any = dict(zip(table.names or range(len(columns)), columns, strict=True))
