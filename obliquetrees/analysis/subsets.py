@@ -13,7 +13,7 @@ one more dimension: Lawson and Hanson's reduction of least distance to non-negat
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import scipy
@@ -126,12 +126,18 @@ def _shares(weights: np.ndarray) -> np.ndarray:
     return np.diff((1.0 + totals / totals[-1]) - 1.0, prepend=0.0)
 
 
+def _solved(factor: np.ndarray, right: np.ndarray, trans: Literal["N", "T"] = "N") -> np.ndarray:
+    if not len(factor):  # SciPy 1.13 refuses an empty system
+        return right
+    return scipy.linalg.solve_triangular(factor, right, lower=True, trans=trans)
+
+
 def _fitted(goal: _Goal, members: list[int]) -> _Fit:
     correlation, target, _ = goal
     factor = np.linalg.cholesky(correlation[np.ix_(members, members)])
-    inverse_factor = scipy.linalg.solve_triangular(factor, np.eye(len(members)), lower=True)
-    coordinates = scipy.linalg.solve_triangular(factor, correlation[members], lower=True)
-    projections = scipy.linalg.solve_triangular(factor, coordinates, lower=True, trans="T")
+    inverse_factor = _solved(factor, np.eye(len(members)))
+    coordinates = _solved(factor, correlation[members])
+    projections = _solved(factor, coordinates, trans="T")
     projections[:, members] = np.eye(len(members))
     unexplained = np.diag(correlation) - (coordinates**2).sum(axis=0)
     unexplained[members] = 0.0
