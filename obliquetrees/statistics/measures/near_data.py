@@ -68,10 +68,12 @@ class NearData(Measure):
 
     def _prepared(self, domain: Domain) -> _Prepared:
         scores, scales, is_repeated = _scored(self.data.support(domain)[0], domain)
+        nearest, donors = nearest_neighbours(scores, self.neighbours, np.flatnonzero(~is_repeated))
         values, marks, is_discrete, is_smooth = zip(*scales, strict=True)
         near = Neighbourhoods(
             scores.T.copy(),
-            *nearest_neighbours(scores, self.neighbours, np.flatnonzero(~is_repeated)),
+            nearest,
+            donors,
             np.concatenate(values),
             np.concatenate(marks),
             np.cumsum([0, *map(len, values)]),
