@@ -20,11 +20,11 @@ from tests.real_data import table
 
 
 def lightgbm(X, y):
-    return LGBMRegressor(verbose=-1).fit(X, y)
+    return LGBMRegressor(n_jobs=1, verbose=-1).fit(X, y)
 
 
 def xgboost(X, y):
-    return XGBRegressor(enable_categorical=True).fit(X, y)
+    return XGBRegressor(n_jobs=1, enable_categorical=True).fit(X, y)
 
 
 def random_forest(X, y):
@@ -40,12 +40,14 @@ def oblique(learner, task):
     return lambda X, y: learner.train(X.assign(y=y), verbose=0)
 
 
-def planted_changes(
-    learners=((lightgbm, 20_000, 3), (xgboost, 20_000, 3), (random_forest, 5000, 1)),
-):
+def planted_changes():
     header("retrained", "rows", "seeds", *planted.CHANGES)
     fresh = planted.rows(40_000, seed=99)[0]
-    for fit, count, n_seeds in learners:
+    for fit, count, n_seeds in (
+        (random_forest, 5000, 1),
+        (lightgbm, 20_000, 2),
+        (xgboost, 20_000, 2),
+    ):
         matches = {name: [] for name in planted.CHANGES}
         for seed in range(n_seeds):
             old = obt.from_model(fit(*planted.rows(count, 2 * seed)), planted.DOMAIN)
@@ -76,7 +78,11 @@ def real_pairs():
     yield "Texas housing, XGBoost", X, halves(xgboost, X, y)
     X = table("penguins")
     y = X.pop("species")
-    yield "penguins, LightGBM", X, halves(lambda *own: LGBMClassifier(verbose=-1).fit(*own), X, y)
+    yield (
+        "penguins, LightGBM",
+        X,
+        halves(lambda *own: LGBMClassifier(n_jobs=1, verbose=-1).fit(*own), X, y),
+    )
     X, y = datasets.load_breast_cancer(return_X_y=True, as_frame=True)
     forests = halves(lambda *own: RandomForestClassifier(random_state=0).fit(*own), X, y)
     yield "breast cancer, random forest", X, forests
