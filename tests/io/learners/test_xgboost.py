@@ -141,6 +141,10 @@ def test_the_zeros_of_a_sparse_matrix_are_missing():
     model = xgboost.XGBRegressor(**SMALL).fit(matrix, y)
     forest = obt.from_model(model, matrix)
     np.testing.assert_allclose(forest.predict(matrix), model.predict(matrix), atol=SINGLE)
+
+
+def test_so_are_those_that_a_pipeline_makes():
+    pytest.importorskip("xgboost", "2.1.4")  # earlier ones fail in scikit-learn 1.6's pipelines
     X, y = mixed_frame()
     X["age"] = X.age.round(-1)
     columns = make_column_transformer(

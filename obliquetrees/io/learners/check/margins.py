@@ -37,7 +37,7 @@ class Span(NamedTuple):
         return Span(self.low @ up + self.high @ down, self.high @ up + self.low @ down)
 
     def holds(self, values: np.ndarray) -> np.ndarray:
-        return ((self.low <= values) & (values <= self.high)).all(axis=1)
+        return np.asarray(((self.low <= values) & (values <= self.high)).all(axis=1))
 
 
 def value_span(model: Model, points: np.ndarray) -> Span:

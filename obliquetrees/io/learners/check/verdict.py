@@ -101,9 +101,11 @@ class _Check:
 
     def _asked(self, form: Container) -> Iterator[_Answers]:
         """All groups in one call, or else those that both sides take."""
+        failure = self.failure
         if found := self._answers(form, np.arange(len(self.probes.points))):
             yield found
         else:
+            self.failure = failure  # that of the real rows says more
             groups = filter(len, self.probes.groups)
             yield from filter(None, (self._answers(form, group) for group in groups))
 
