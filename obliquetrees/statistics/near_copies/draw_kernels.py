@@ -14,7 +14,7 @@ from obliquetrees.geometry.exact.double_double import EPSILON, add_product, is_a
 from obliquetrees.runtime.compiler import inlined, large_kernel, routine
 from obliquetrees.runtime.instructions import fused_multiply_add
 from obliquetrees.statistics.near_copies.split_kernels import enter, is_plane, largest_gap
-from obliquetrees.statistics.near_copies.state import NONE, Twins
+from obliquetrees.statistics.near_copies.state import NONE, Index, Twins
 from obliquetrees.trees.arrays import CATEGORY, LEAF, NodeArrays
 from obliquetrees.trees.routing_kernels import LEFT, side_of
 
@@ -106,7 +106,7 @@ def route_pairs(
 
 @routine
 def _crossing(
-    nodes: NodeArrays, node: int, axis: int, point: np.ndarray, features: np.ndarray
+    nodes: NodeArrays, node: Index, axis: int, point: np.ndarray, features: np.ndarray
 ) -> tuple[float, float]:
     """Where the line through a point along an axis meets a plane, or else the nearer wall."""
     high, low, slope = nodes.threshold[node], 0.0, 0.0
@@ -127,7 +127,7 @@ def _crossing(
 
 @inlined
 def _goes_left(
-    nodes: NodeArrays, node: int, point: np.ndarray, axis: int, nudge: float, terms: np.ndarray
+    nodes: NodeArrays, node: Index, point: np.ndarray, axis: int, nudge: float, terms: np.ndarray
 ) -> bool:
     if is_plane(nodes, node):
         first, end = nodes.start[node], nodes.start[node + 1]
@@ -142,7 +142,7 @@ def _goes_left(
 
 @routine
 def _goes_left_exactly(
-    nodes: NodeArrays, node: int, point: np.ndarray, axis: int, nudge: float, terms: np.ndarray
+    nodes: NodeArrays, node: Index, point: np.ndarray, axis: int, nudge: float, terms: np.ndarray
 ) -> bool:
     """`terms` has room for weights, values, and the scratch of the exact test."""
     first = nodes.start[node]
@@ -154,4 +154,4 @@ def _goes_left_exactly(
         terms[0, count] += nodes.weights[first + term] * (feature == axis)
     if is_plane(nodes, node) and nudge != 0:
         return is_at_most(terms[0, : count + 1], terms[1], nodes.threshold[node], terms[2])
-    return side_of(nodes, np.int64(node), terms[1], terms[2]) == LEFT
+    return side_of(nodes, np.int64(node), terms[1], terms[2]) == LEFT  # type: ignore[arg-type]

@@ -217,4 +217,4 @@ def _total(parts: list[Part], ties: Result, points: Points) -> Result:
         accepted = points.sampler.acceptance  # by the domain's constraints, and itself sampled
         errors.append(sum(tilted) * math.sqrt((1 - accepted) / accepted / _ACCEPTANCE_POINTS))
     value = ties.value + sum(part.value for part in parts)
-    return Result(np.float64(value), np.float64(math.hypot(*errors)), False, "montecarlo")
+    return Result(np.asarray(value), np.asarray(math.hypot(*errors)), False, "montecarlo")

@@ -12,14 +12,14 @@ import numpy as np
 
 from obliquetrees.geometry.exact.double_double import add_product
 from obliquetrees.runtime.compiler import inlined, large_kernel, routine
-from obliquetrees.statistics.near_copies.state import NONE, THIN, Twins
+from obliquetrees.statistics.near_copies.state import NONE, THIN, Index, Twins
 from obliquetrees.trees.arrays import LEAF, PLANE, ZERO_IS_MISSING, NodeArrays
 
 _FINEST_SHARE = 1e-9  # of a box: below it, shares have too few digits
 
 
 @inlined
-def is_plane(nodes: NodeArrays, node: int) -> bool:
+def is_plane(nodes: NodeArrays, node: Index) -> bool:
     return nodes.kind[node] == PLANE and nodes.missing[node] < ZERO_IS_MISSING
 
 
@@ -43,7 +43,9 @@ def enter(twins: Twins, strata: np.ndarray, index: int, features: np.ndarray) ->
 
 
 @routine
-def largest_gap(twins: Twins, pair: int, first: int, second: int, features: np.ndarray) -> float:
+def largest_gap(
+    twins: Twins, pair: Index, first: Index, second: Index, features: np.ndarray
+) -> float:
     """A bound on the gap below two nodes."""
     total, ranges, affine = 0.0, twins.ranges, twins.affine
     for output in range(ranges.shape[2]):
@@ -139,7 +141,7 @@ def _find_slab(twins: Twins, strata: np.ndarray, index: int, features: np.ndarra
 
 
 @inlined
-def _are_same(nodes: NodeArrays, one: int, other: int) -> bool:
+def _are_same(nodes: NodeArrays, one: Index, other: Index) -> bool:
     first, shift = nodes.start[one], nodes.start[other] - nodes.start[one]
     if (
         nodes.threshold[one] != nodes.threshold[other]
@@ -161,7 +163,7 @@ def _are_same(nodes: NodeArrays, one: int, other: int) -> bool:
 @inlined
 def _largest_slack(
     nodes: NodeArrays,
-    planes: tuple[int, int],
+    planes: tuple[Index, Index],
     factors: tuple[float, float],
     limit: float,
     features: np.ndarray,

@@ -13,6 +13,8 @@ import numpy as np
 
 from obliquetrees.trees.arrays import NodeArrays
 
+Index = int | np.integer
+
 NONE = -1
 THIN = 1 / 16  # a slab with a smaller share of some feature
 
