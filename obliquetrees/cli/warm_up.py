@@ -56,7 +56,8 @@ def _bitsets() -> None:
 def _near_copies() -> None:
     cube = obt.Domain([0] * 8, [1] * 8)
     splits = (obt.Split(obt.Hyperplane([1] * 8, 0.1), obt.Leaf(v), obt.Leaf(0)) for v in (0, 1))
-    obt.distance(*(obt.Tree(cube, split) for split in splits), method="montecarlo", samples=100)
+    a, b = (obt.Tree(cube, split) for split in splits)
+    obt.distance(a, b, method="montecarlo", samples=100)
 
 
 def _axis_aligned() -> None:
