@@ -77,12 +77,10 @@ def _analyses() -> None:
 
 def _largest_difference() -> None:
     obt.max_difference(_stump([1, 0]).with_output("raw", link="exp").response(), _stump([0, 1]))
-    for normal in ([1, 0], [1, 1]):
+    for normal in ([1.0, 0.0], [1.0, 1.0]):
         a, b = _stump(normal), _stump([0, 1])
-        (
-            obt.max_difference(a, b),
-            obt.max_difference(a + b, _stump([0, -1]) + _stump(normal, [1, 0])),
-        )
+        obt.max_difference(a, b)
+        obt.max_difference(a + b, _stump([0, -1]) + _stump(normal, [1, 0]))
 
 
 PARTS: list[Callable[[], None]] = [

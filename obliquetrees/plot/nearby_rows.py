@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -41,9 +41,9 @@ class NearbyRows(NamedTuple):
         return cls(places, anchor, f"dots: the {len(places)} rows nearest to the starred one")
 
     def draw(self, ax: Axes) -> None:
-        look = {"facecolors": "white", "edgecolors": style.INK, "zorder": 3}
-        ax.scatter(*self.places.T, s=9, linewidths=0.5, alpha=0.85, **look)
-        ax.scatter(*self.anchor.T, s=130, marker="*", linewidths=0.9, **look)
+        look: dict[str, Any] = {"facecolors": "white", "edgecolors": style.INK, "zorder": 3}
+        ax.scatter(self.places[:, 0], self.places[:, 1], s=9, linewidths=0.5, alpha=0.85, **look)
+        ax.scatter(self.anchor[:, 0], self.anchor[:, 1], s=130, marker="*", linewidths=0.9, **look)
 
 
 def _squared_offsets(view: Slice, column: np.ndarray, feature: int) -> np.ndarray:

@@ -93,8 +93,8 @@ def _predictable(
     domain, gaps, kept = models[0].domain, np.isnan(points), np.ones(len(points), bool)
     for name, model in zip(names, models, strict=True):
         trees = [tree for tree in model.terms().all_trees if not tree.leaf_arrays.functions]
-        needed = np.flatnonzero(~features_with_rules(domain, trees) & gaps.any(axis=0))
-        if not len(needed):
+        needed = np.flatnonzero(~features_with_rules(domain, trees) & gaps.any(axis=0)).tolist()
+        if not needed:
             continue
         is_stuck = gaps[:, needed].any(axis=1)
         cause = f"{name} has no rule for a missing value in {brief([*map(domain.name, needed)])}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -31,7 +31,7 @@ from obliquetrees.trees.evaluation import Batch, ModelValues, batch_size
 from obliquetrees.trees.outputs import output_map
 from obliquetrees.trees.tree import Tree
 
-_MEASURES = {
+_MEASURES: dict[str, Callable[[Any], Measure]] = {
     "near-data": NearData,
     "empirical": Empirical,
     "uniform": lambda table: Uniform(),

@@ -201,7 +201,7 @@ def _reach(
         return bracket.lower + bracket.tolerance >= bound
 
     if not is_reached(np.array([inner_values(box, point), point])) and len(limits):
-        bracket.work += _WORK_PER_PROGRAM + _WORK_PER_TERM * np.count_nonzero(normals)
+        bracket.work += _WORK_PER_PROGRAM + _WORK_PER_TERM * int(np.count_nonzero(normals))
         if (found := find_point(normals, limits, strict, box[features])) is None:
             return False
         point[features] = found

@@ -21,6 +21,7 @@ class Marginal:
         # The lower bound itself belongs to the domain.
         self.start = np.nextafter(self.lower, -np.inf) if self.has_atoms else self.lower
         ends = np.array([self.start, self.upper])
+        self._atoms: np.ndarray | None
         self._atoms, masses = self._listed(domain, feature) or (None, self._by_cdf(ends))
         if not 0 < masses.sum() < np.inf:
             raise InputError(
