@@ -82,8 +82,8 @@ def candidate_directions(
             continue
         own = thresholds[features == feature], own_impacts[features == feature]
         directions.append(with_edges(direction, columns, masses, gaps, *own, needs_more[feature]))
-    for direction, *splits in _oblique(nodes, impacts, columns, masses, gaps):
-        directions.append(with_edges(direction, columns, masses, gaps, *splits))
+    for direction, offsets, sizes in _oblique(nodes, impacts, columns, masses, gaps):
+        directions.append(with_edges(direction, columns, masses, gaps, offsets, sizes))
     return directions
 
 
