@@ -12,6 +12,7 @@ from sklearn.multioutput import MultiOutputClassifier, MultiOutputRegressor
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor, ExtraTreeRegressor
 
 import obliquetrees as obt
+from tests import real_data
 from tests.io.learners.checking import (
     assert_refused,
     assert_same,
@@ -200,3 +201,10 @@ def test_other_models_are_refused_by_name(model, words):
 )
 def test_unfitted_models_are_refused(model):
     assert_refused(model, table().X, f"{type(model).__name__}: it is not fitted")
+
+
+def test_penguins_with_gaps_on_which_old_versions_split_at_nan():
+    frame = real_data.table("penguins").query("year == 2009")
+    X = frame.select_dtypes("number").drop(columns="year")
+    model = ensemble.RandomForestClassifier(10, random_state=0).fit(X, frame.species)
+    assert_same(obt.from_model(model, X), model.predict_proba, X, gaps=True)

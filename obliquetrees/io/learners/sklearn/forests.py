@@ -56,7 +56,9 @@ def _fitted(model: Any, parts: list[Part], weights: np.ndarray | None) -> Fitted
 
 def tree_part(model: Any) -> Part:
     tree = model.tree_
-    thresholds, missing = float32_at_most(tree.threshold), sides(tree.missing_go_to_left)
+    # With missing values, scikit-learn 1.6 may set a threshold of NaN, which no number is below.
+    limits = np.where(np.isnan(tree.threshold), -np.inf, tree.threshold)
+    thresholds, missing = float32_at_most(limits), sides(tree.missing_go_to_left)
     nodes = axis_aligned_nodes(
         tree.children_left, tree.children_right, tree.feature, thresholds, missing
     )
