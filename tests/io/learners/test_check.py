@@ -92,6 +92,8 @@ def test_ties_give_one_warning_with_their_count(misread):
     with pytest.warns(obt.ObliqueTreesWarning, match="7 of the 37 rows.*float32") as said:
         obt.from_model(model, rows)
     assert len(said) == 1
+    step = np.ptp(model.predict(rows))
+    assert f"by {step:.3g} on average and {step:.3g} at most" in str(said[0].message)
 
 
 def test_ties_among_splits_that_are_one_float32_apart():

@@ -95,9 +95,21 @@ class _Check:
             warn(
                 f"{len(ties)} of the {len(checked)} {noun} that were checked lie within float32 "
                 f"rounding of a split, where {self._libraries()} takes the other side. The import "
-                "differs from the model only at such ties"
+                f"differs from the model only at such ties{self._size_words(found, ties)}"
             )
         return True
+
+    def _size_words(self, found: list[_Answers], ties: np.ndarray) -> str:
+        """How far the predictions are apart there. A learner of labels alone gives no size."""
+        model = self.imported.response() if self.outputs.link else self.imported
+        positions = np.concatenate([one.positions for one in found])
+        is_tie = np.isin(positions, ties)
+        theirs = np.vstack([one.response for one in found])[is_tie]
+        ours = model.predict(self.probes.points[positions[is_tie]]).reshape(len(theirs), -1)
+        sizes = np.abs(ours[:, -theirs.shape[1] :] - theirs).max(axis=1)
+        if not len(sizes := sizes[sizes > 0]):
+            return ""
+        return f", in these by {sizes.mean():.3g} on average and {sizes.max():.3g} at most"
 
     def _asked(self, form: Container) -> Iterator[_Answers]:
         """All groups in one call, or else those that both sides take."""
