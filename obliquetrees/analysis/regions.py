@@ -179,8 +179,9 @@ class Differences(Tabular, list[Difference]):
         gaps = np.abs(values[0] - values[1])
         if self.scale == "probability" and gaps[shown[0]] > 1e-3:  # 0 reads better than 2.547e-05
             values = values.round(4)
+        noun = "class " * (bool(self.classes) and not isinstance(labels[0], (str, tuple)))
         return ", ".join(
-            f"{labels[output]}: " * bool(self.classes or len(errors) > 1)
+            f"{noun}{labels[output]}: " * bool(self.classes or len(errors) > 1)
             + " vs ".join(_value_text(value, values[:, output]) for value in values[:, output])
             + f" +/- {error_text(errors[output])}" * bool(errors[output])
             for output in shown.tolist()

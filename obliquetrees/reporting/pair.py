@@ -71,15 +71,23 @@ def _names(sources: Sequence[Any], given: Any) -> tuple[str, str]:
         return names[0], names[1]
     files = [Path(one) if isinstance(one, (str, os.PathLike)) else None for one in sources]
     a, b = (
-        file.name if file else type(one).__name__ for file, one in zip(files, sources, strict=True)
+        file.name if file else _type_name(one) for file, one in zip(files, sources, strict=True)
     )
     if a == b and all(files):
         a, b = map(str, files)
     return (a, b) if a != b else (f"first {a}", f"second {b}")
 
 
+def _type_name(model: Any) -> str:
+    """A pipeline goes by its last step."""
+    name = type(model).__name__
+    return (
+        _type_name(model.steps[-1][1]) if name == "Pipeline" and hasattr(model, "steps") else name
+    )
+
+
 def _opaque_note(name: str, refusal: str | None) -> str:
-    cause = f" It could not be imported: {refusal}." if refusal else ""
+    cause = f" {refusal[0].upper()}{refusal[1:]}." if refusal else ""
     return (
         f"{name} is opaque: it is compared by its predictions alone. That leaves out a proven "
         f"bound on the largest difference, and rules made of its own splits.{cause}"

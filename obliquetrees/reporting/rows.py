@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 from obliquetrees.reporting.pair import Pair
 from obliquetrees.tabular import Table, Tabular
@@ -16,7 +17,7 @@ _SHOWN_FEATURES = 4
 
 class Row(NamedTuple):
     position: int  # in X, from 0
-    label: Any  # in the index of a pandas frame, or else the position
+    label: Any  # in the index of a pandas frame if none repeats there, or else the position
     difference: float  # the first model minus the second, in the output where that is largest
     output: Any  # its class or position, or None for scalars
     values: tuple[float, float]  # the two predictions in that output
@@ -30,6 +31,7 @@ class Rows(Tabular, list[Row]):
     main_features: Sequence[str]
     output_noun: str
     n_rows: int  # that were compared
+    _distance: float  # over all of those
 
     @classmethod
     def of(
@@ -51,6 +53,9 @@ class Rows(Tabular, list[Row]):
             label = position if index is None else index[position]
             rows.append(Row(position, label, a - b, outputs[column], (a, b), features))
         rows.names, rows.n_rows = pair.names, len(gaps)
+        rows._distance = float(
+            scipy.linalg.norm(gaps.ravel(), check_finite=False) / len(gaps) ** 0.5
+        )
         rows.output_noun = "class" if model.classes else "output"
         rows.main_features = main_features[:_SHOWN_FEATURES]
         return rows
@@ -83,7 +88,7 @@ class Rows(Tabular, list[Row]):
         ]
         is_counted = all(row.label == row.position for row in self)
         how = "count from 0" if is_counted else "have the labels of their index"
-        note = f"These are exact, and the largest of {self.n_rows:,} rows. Rows {how}."
+        note = f"These are the largest of all {self.n_rows:,} rows, with no sampling. Rows {how}."
         return Table(headings, rows, [note])
 
     def _columns(self) -> dict[str, Any]:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from obliquetrees.reporting.result import Report
 
 _MOST_FEATURES, _MOST_COORDINATES, _MOST_CLASSES = 8, 32, 8
+_SLACK = 1e-7  # of the largest difference: in a smooth model every digit changes something
 _MEASURES = {
     "near-data": "new rows like the {rows} that were given (the near-data measure)",
     "empirical": "the given rows themselves (the empirical measure)",
@@ -85,6 +86,8 @@ def main_figures(report: Report) -> Table:
         f"The models are compared on their {scale_words(model.output, report._pair.models)}, over "
         f"{over.format(rows=f'{report.rows.n_rows:,}')}."
     ]
+    if measure != "empirical":
+        notes[0] += f" On the given rows themselves the distance is {report.rows._distance:.4g}."
     if not all(figure.exact for _, figure, _ in rows):
         notes.append("A +/- is one standard error of the sampling, for these models and this data.")
     return Table((), [(name, estimate_text(one), words) for name, one, words in rows], notes)
@@ -145,13 +148,14 @@ def _features(report: Report) -> Table:
 def _largest(report: Report) -> Table:
     largest, model = report.largest, report._pair.models[0]
     table = largest._table()
-    note = " ".join(
-        ["This is over the whole box that holds the rows, far from them too.", *table.notes]
-    )
+    single = f"in any one {'class' if model.classes else 'output'}, " * (model.n_outputs > 1)
+    where = f"This is {single}over the whole box that holds the rows, far from them too."
+    note = " ".join([where, *table.notes])
     if largest.point is None or not largest.lower:
         return Table((), table.rows[:1], [note])
     shown = report.features.order[:_MOST_COORDINATES]
-    entries = list(replace(largest, point=_short_point(report, shown)).row.items())
+    short, values = _short_point(report, shown)
+    entries = list(replace(largest, point=short).row.items())
     point = ", ".join(
         f"{name} = {entry_text(value)}" for name, value in map(entries.__getitem__, shown)
     )
@@ -163,21 +167,24 @@ def _largest(report: Report) -> Table:
     )
     rows = [
         (name + f", {output}" * bool(model.outputs.shape), f"{value:.10g}")
-        for name, value in zip(report.names, largest.values, strict=True)
+        for name, value in zip(report.names, values, strict=True)
     ]
     return Table((), [table.rows[0], *rows], [f"These values are at {point}{more}.", note])
 
 
-def _short_point(report: Report, features: np.ndarray) -> np.ndarray:
-    """The point of the largest difference, with as few digits as leave the predictions alone."""
-    assert report.largest.point is not None
-    point, domain = report.largest.point.copy(), report.largest.domain
+def _short_point(report: Report, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The point of the largest difference in as few digits as keep it, and both values there."""
+    largest = report.largest
+    assert largest.point is not None
+    point, domain, found = largest.point.copy(), largest.domain, np.array(largest.values)
+    target, slack = found[:, None], _SLACK * largest.lower
     models = [ModelValues(model.terms(), 256) for model in report._pair.models]
     for feature in np.setdiff1d(features, list(domain.levels)).astype(int):
         trials = np.tile(point, (8, 1))
         trials[:-1, feature] = [float(f"{point[feature]:.{digits}g}") for digits in range(3, 10)]
         trials[:-1] = np.clip(trials[:-1], domain.lower, domain.upper)
-        values = np.vstack([model(Batch.of(trials)) for model in models])
-        is_same = np.isclose(values, values[:, -1:], rtol=1e-10, atol=0).all(axis=0)
-        point = trials[(is_same & domain.satisfies_constraints(trials)).argmax()]
-    return point
+        values = np.array([model(Batch.of(trials))[largest.output or 0] for model in models])
+        is_same = (np.abs(values - target) <= slack).all(axis=0)
+        if len(kept := np.flatnonzero(is_same & domain.satisfies_constraints(trials))):
+            point, found = trials[kept[0]], values[:, kept[0]]
+    return point, found

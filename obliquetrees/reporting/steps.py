@@ -127,7 +127,8 @@ def report(
         values = np.array([model.predict(pair.points, options.threads) for model in pair.models])
         values = values.reshape(2, len(pair.points), -1)
         main_features = [features.names[feature] for feature in features.order]
-        rows = Rows.of(pair, values, X.index if hasattr(X, "iloc") else None, top, main_features)
+        index = X.index if hasattr(X, "iloc") and X.index.is_unique else None
+        rows = Rows.of(pair, values, index, top, main_features)
         largest = search.max_difference(
             pair.models[0],
             pair.models[1],

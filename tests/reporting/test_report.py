@@ -234,3 +234,35 @@ def test_without_matplotlib_the_page_has_the_rest(monkeypatch):
 def test_bad_input(changes, message):
     with pytest.raises(obt.InputError, match=message):
         obt.report(**{"a": A, "b": B, "X": GRID} | changes)
+
+
+def words(report):
+    return " ".join(str(report).split())
+
+
+def test_joined_frames_whose_labels_repeat_are_counted_by_position():
+    X = pd.concat([pd.DataFrame(GRID[:200]), pd.DataFrame(GRID[200:])])
+    report = obt.report(A, B, X, **QUICK)
+    assert [row.label for row in report.rows] == list(report.rows.positions)
+    assert "Rows count from 0" in words(report)
+    assert f"given rows themselves the distance is {np.sqrt(5 / 21):.4g}." in words(report)
+
+
+def test_a_smooth_pipeline_has_a_name_and_a_short_point_with_its_own_values():
+    datasets, linear, pipeline, preprocessing, trees = (
+        pytest.importorskip(f"sklearn.{name}")
+        for name in ("datasets", "linear_model", "pipeline", "preprocessing", "tree")
+    )
+    X, y = datasets.load_breast_cancer(return_X_y=True, as_frame=True)
+    smooth = pipeline.make_pipeline(preprocessing.StandardScaler(), linear.LogisticRegression())
+    tree = trees.DecisionTreeClassifier(max_depth=3, random_state=0).fit(X, y)
+    report = obt.report(tree, smooth.fit(X, y), X, **QUICK)
+    assert report.names == ("DecisionTreeClassifier", "LogisticRegression")
+    text = words(report)
+    assert re.search(r"class 1: [\d.]+ vs", text)
+    listed = re.search(r"These values are at (.*?)\. This is in any one class", text)[1]
+    point = dict(entry.split(" = ") for entry in listed.split(", "))
+    assert max(map(len, point.values())) < 13
+    label, value = re.search(r"LogisticRegression, class (\d) (\S+)", text).groups()
+    own = smooth.predict_proba(pd.DataFrame([point]).astype(float)[X.columns])
+    assert float(value) == pytest.approx(own[0, int(label)], rel=1e-8, abs=0)
