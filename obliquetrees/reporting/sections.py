@@ -184,7 +184,7 @@ def _short_point(report: Report, features: np.ndarray) -> tuple[np.ndarray, np.n
         trials[:-1, feature] = [float(f"{point[feature]:.{digits}g}") for digits in range(3, 10)]
         trials[:-1] = np.clip(trials[:-1], domain.lower, domain.upper)
         values = np.array([model(Batch.of(trials))[largest.output or 0] for model in models])
-        is_same = (np.abs(values - target) <= slack).all(axis=0)
+        is_same = np.isclose(values, target, rtol=1e-12, atol=slack).all(axis=0)
         if len(kept := np.flatnonzero(is_same & domain.satisfies_constraints(trials))):
             point, found = trials[kept[0]], values[:, kept[0]]
     return point, found
