@@ -71,11 +71,12 @@ def _dispatcher(marked: Compiled, own: Any) -> Any:
         return _numba.njit(inline="always")(linked)
     if own:
         return own.dispatcher(linked, traits, _OPTIONS, partial(_content, marked))
-    compiler = partial(_numba.njit, linked, forceinline=traits.is_inlined, **_OPTIONS)
+    if not traits.is_kernel:  # `njit` would also compile a way in from Python, which takes long
+        return _numba.extending.register_jitable(forceinline=traits.is_inlined, **_OPTIONS)(linked)
     try:
-        return compiler(cache=traits.is_kernel)
+        return _numba.njit(linked, cache=True, **_OPTIONS)
     except RuntimeError:  # no folder can be written
-        return compiler()
+        return _numba.njit(linked, **_OPTIONS)
 
 
 def _globals_of(function: Callable[..., Any]) -> dict[str, Any]:
