@@ -101,7 +101,7 @@ def report(
     >>> old = obt.Tree(line, obt.Split(obt.Hyperplane([1], 1.5), obt.Leaf(0), obt.Leaf(2)))
     >>> new = obt.Tree(line, obt.Split(obt.Hyperplane([1], 2.5), obt.Leaf(0), obt.Leaf(2)))
     >>> found = obt.report(old, new, [[0], [1], [2], [4]], measure="empirical", max_difference=1)
-    >>> found.distance, found.largest.upper, found.rows.positions, found.passed
+    >>> found.distance, found.largest.lower, found.rows.positions, found.passed
     (1 (exact, method='exact'), 2.0, array([2]), False)
     """
     top = whole_number(top, "top")

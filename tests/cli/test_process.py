@@ -67,8 +67,8 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 class Unlucky:
     def __del__(self):
         raise KeyboardInterrupt
-distance = obt.distance
-obt.distance = lambda *models, **options: bool(Unlucky()) and distance(*models, **options)
+load = obt.load
+obt.load = lambda file, **options: bool(Unlucky()) and load(file, **options)
 """
     process = start(ENDLESS, prelude)
     try:
