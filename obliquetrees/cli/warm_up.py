@@ -45,8 +45,8 @@ def _points() -> None:
     sampler.uses_nets = True
     sampler.draw(0, NET_SIZE)
     obt.mean(b, obt.NearData([[0, 0], [0.5, 1], [1, 1]]), samples=100)
-    scores = np.zeros((2, 2), np.float32)
-    fill_distances(scores.copy(), scores, np.arange(2))  # NearData calls it only for many rows
+    scores = np.zeros((4, 4), np.float32)
+    fill_distances(scores.copy(), scores, np.arange(4))  # NearData calls it only for many rows
 
 
 def _bitsets() -> None:
