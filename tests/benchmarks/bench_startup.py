@@ -25,6 +25,8 @@ LONG_WORK = {
     "sampling": "t = load_case('slab-40d')[:2]; work = lambda: obt.distance(*t, samples=10**11)",
 }
 WARM_UP = (
+    # A shell's background job starts with Ctrl-C ignored.
+    "import signal; signal.signal(signal.SIGINT, signal.default_int_handler);"
     "import numpy as np, obliquetrees as obt; from tests.support import *;"
     "rng = np.random.default_rng(0); small = load_case('iris-ydf-vs-obliquetree')[:2];"
     "[obt.distance(*small, method=m) for m in ('exact', 'cdd', 'montecarlo')];"
