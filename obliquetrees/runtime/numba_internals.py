@@ -87,7 +87,9 @@ class _LargeKernelLibrary(_Library):
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
             if function.linkage == Linkage.linkonce_odr:
-                function.linkage = "internal"
+                # LLVM may now change its arguments. An "internal" one would keep its name, and the
+                # JIT would take it for the same routine in a later kernel.
+                function.linkage = "private"
         self._run()
 
 

@@ -60,7 +60,9 @@ def test_a_series_with_a_gap_is_a_place_to_slice():
     fitted = tree.DecisionTreeRegressor(max_depth=2).fit(X, X.z.isna() * 5 + (X.x > 0.5))
     ax = draw(obt.from_model(fitted, X), ["x", "y"], at=X[X.z.isna()].iloc[0], data=X)
     assert ax.get_title().startswith("at z = missing")
-    assert np.unique(ax.images[0].get_array()).tolist() == [5, 6]
+    ends = fitted.predict(pd.DataFrame({"x": [0.1, 0.9], "y": 0.5, "z": np.nan}))
+    assert ax.images[0].get_array()[200, [40, 360]].tolist() == ends.tolist()
+    assert ends.min() >= 5
 
 
 def test_outliers_do_not_fill_the_picture():
