@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from obliquetrees.geometry.columns import library_of
 from obliquetrees.io.learners import registry
+from obliquetrees.runtime.deferred import require
 
 
 def response(model: Any, rows: Any) -> Any:
@@ -40,4 +42,13 @@ def _asked(model: Any, rows: Any, question: str, methods: tuple[str, ...]) -> An
         if (answer := _told(model, question, rows)) is not None:
             return answer
         method = next((name for name in methods if hasattr(model, name)), None)
-        return method and getattr(model, method)(rows)
+        return method and getattr(model, method)(_safe_for_members(model, rows))
+
+
+def _safe_for_members(model: Any, rows: Any) -> Any:
+    """CatBoost can crash the process on polars rows, also from inside a pipeline or a search."""
+    if library_of(rows) != "polars" or not hasattr(model, "get_params"):
+        return rows
+    if not any(type(one).__module__.startswith("catboost.") for one in model.get_params().values()):
+        return rows
+    return require("pandas", "pandas", "CatBoost").DataFrame(rows.to_dict(as_series=False))

@@ -88,12 +88,16 @@ def test_one_hot_categories_and_an_unseen_level(policy):
     assert set().union(*(tree.category_features for tree in forest)) == {1, 3, 4}
 
 
-@pytest.mark.parametrize("library", ["polars", "pyarrow"])
+@pytest.mark.parametrize(
+    ("library", "is_wrapped"), [("polars", False), ("pyarrow", False), ("polars", True)]
+)
 @pytest.mark.parametrize("opaque", [False, True])
-def test_categories_in_a_container_that_catboost_does_not_take(library, opaque):
+def test_categories_in_a_container_that_catboost_does_not_take(library, opaque, is_wrapped):
     X, y = mixed_frame()
     X["colour"] = X.colour.astype("category")
     model = catboost.CatBoostClassifier(**SMALL, one_hot_max_size=4, cat_features=["colour"])
+    if is_wrapped:
+        model = pytest.importorskip("sklearn.pipeline").make_pipeline(model)
     given = in_container(X, library)
     got = obt.from_model(model.fit(X, y > 1), given, opaque=opaque).response().predict(given)
     np.testing.assert_allclose(got, model.predict_proba(X))
