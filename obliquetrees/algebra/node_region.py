@@ -16,7 +16,14 @@ import numpy as np
 
 from obliquetrees.geometry.domain import Domain
 from obliquetrees.geometry.lp.feasibility import find_point
-from obliquetrees.geometry.lp.sparse_system import EMPTY, INTERVAL, OCCUPIED, ROW, intervals
+from obliquetrees.geometry.lp.sparse_system import (
+    EMPTY,
+    INTERVAL,
+    OCCUPIED,
+    ROW,
+    dense_normals,
+    intervals,
+)
 from obliquetrees.trees.arrays import (
     NO_RULE,
     PLANE,
@@ -169,12 +176,7 @@ def point_in(region: NodeRegion, solver: str) -> np.ndarray | None:
     point = box["lower"].copy()
     if not len(rows):
         return point
-    counts = rows["end"] - rows["first"]
-    owners = np.repeat(np.arange(len(rows)), counts)
-    terms = np.arange(len(owners)) + (rows["end"] - counts.cumsum())[owners]
-    used, columns = np.unique(region.features[terms], return_inverse=True)
-    normals = np.zeros((len(rows), len(used)))
-    normals[owners, columns] = rows["sign"][owners] * region.weights[terms]
+    used, normals = dense_normals(rows, region.features, region.weights)
     found = find_point(normals, rows["limit"], rows["strict"], box[used], solver)
     if found is None:
         return None

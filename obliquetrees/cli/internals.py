@@ -10,6 +10,7 @@ from obliquetrees.io.placement import load_on_data
 from obliquetrees.plot.style import library
 from obliquetrees.statistics.comparison import comparison
 from obliquetrees.statistics.correlation import warn_of_constants
+from obliquetrees.statistics.measures.names import NAMED_MEASURES
 from obliquetrees.statistics.options import checked_options
 from obliquetrees.trees.alignment import aligned, on_one_domain, with_labels
 from obliquetrees.trees.outputs import common_outputs

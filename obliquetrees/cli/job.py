@@ -109,7 +109,8 @@ class Job:
 
     def inputs(self, models: list[Any], points: Any = None) -> Inputs:
         options = {**self.sampling, "n_jobs": self.jobs, "progress": True}
-        return Inputs(models, {**options, "measure": self._measure(points)}, points)
+        measure = internals.NAMED_MEASURES[self.measure](points)
+        return Inputs(models, {**options, "measure": measure}, points)
 
     def _models(self, files: Sequence[Path]) -> tuple[list[Any], Any]:
         if not self.data:
@@ -125,13 +126,6 @@ class Job:
     def data_file(self) -> Any:
         names = internals.DataOptions._fields
         return internals.DataFile(self.data, internals.DataOptions(*map(vars(self).get, names)))
-
-    def _measure(self, points: Any) -> Any:
-        if self.measure == "near-data":
-            return obt.NearData(points)
-        if self.measure == "empirical":
-            return obt.Empirical(points)
-        return obt.Uniform(normalized=self.measure == "uniform")
 
     @contextmanager
     def workers(self) -> Iterator[None]:

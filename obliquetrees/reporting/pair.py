@@ -12,6 +12,7 @@ import scipy
 
 from obliquetrees.analysis.largest_difference.missing_values import features_with_rules
 from obliquetrees.errors import DomainError, InputError, OutputError
+from obliquetrees.geometry.domain import Domain
 from obliquetrees.io.common_domain import on_common_domain
 from obliquetrees.runtime.checks import as_list, brief
 from obliquetrees.trees.alignment import aligned, with_labels
@@ -26,17 +27,9 @@ class Pair(NamedTuple):
     originals: list[Model]  # each with its own order of classes, which decides its ties
     names: tuple[str, str]
     points: np.ndarray  # the encoded rows that both can predict
-    positions: np.ndarray  # of those in the table
+    table: dict[Any, np.ndarray]  # the same with text in place of its codes, as measures take it
+    positions: np.ndarray  # of those rows in `X`
     notes: list[str]  # what was done to them, which a reader should know
-
-    @property
-    def table(self) -> dict[Any, np.ndarray]:
-        """`points` with text in place of its codes, as measures take it."""
-        domain, columns = self.models[0].domain, list(self.points.T)
-        for feature in filter(domain.is_text, domain.levels):
-            levels = np.array([*domain.levels[feature], None], dtype=object)
-            columns[feature] = levels[np.nan_to_num(columns[feature], nan=-1).astype(int)]
-        return dict(zip(domain.names or range(len(columns)), columns, strict=True))
 
 
 def prepared(
@@ -56,7 +49,16 @@ def prepared(
         models = with_labels(models, as_list(classes, "classes"), "classes")
     else:
         models = _with_matched_classes(models, points, names, notes)
-    return Pair(aligned(models), models, names, points, positions, notes)
+    table = _decoded(models[0].domain, points)
+    return Pair(aligned(models), models, names, points, table, positions, notes)
+
+
+def _decoded(domain: Domain, points: np.ndarray) -> dict[Any, np.ndarray]:
+    columns = list(points.T)
+    for feature in filter(domain.is_text, domain.levels):
+        levels = np.array([*domain.levels[feature], None], dtype=object)
+        columns[feature] = levels[np.nan_to_num(columns[feature], nan=-1).astype(int)]
+    return dict(zip(domain.names or range(len(columns)), columns, strict=True))
 
 
 def is_opaque(model: Model) -> bool:

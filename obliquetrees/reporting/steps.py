@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,29 +14,22 @@ from obliquetrees.analysis.largest_difference import search
 from obliquetrees.analysis.regions import Differences
 from obliquetrees.analysis.sensitivity.indices import sensitivity_at
 from obliquetrees.analysis.sensitivity.result import Sensitivity
-from obliquetrees.errors import InputError, ObliqueTreesWarning
+from obliquetrees.errors import ObliqueTreesWarning
 from obliquetrees.reporting.gates import difference_gate, distance_gate
 from obliquetrees.reporting.pair import Pair, is_opaque, prepared
 from obliquetrees.reporting.result import Report
 from obliquetrees.reporting.rows import Rows
-from obliquetrees.runtime.checks import finite_number, one_of, whole_number
+from obliquetrees.runtime.checks import one_of, optional_limit, optional_positive, whole_number
 from obliquetrees.runtime.progress import Progress, reporting
 from obliquetrees.runtime.threads import map_in_order
 from obliquetrees.statistics.comparison import Comparison, comparison
-from obliquetrees.statistics.measures import Empirical, Uniform
 from obliquetrees.statistics.measures.measure import Measure
-from obliquetrees.statistics.measures.near_data import NearData
+from obliquetrees.statistics.measures.names import NAMED_MEASURES
 from obliquetrees.statistics.options import Options, Seed, checked_options
 from obliquetrees.trees.evaluation import Batch, ModelValues, batch_size
 from obliquetrees.trees.outputs import output_map
 from obliquetrees.trees.tree import Tree
 
-_MEASURES: dict[str, Callable[[Any], Measure]] = {
-    "near-data": NearData,
-    "empirical": Empirical,
-    "uniform": lambda table: Uniform(),
-    "lebesgue": lambda table: Uniform(normalized=False),
-}
 _SHARED_POINTS, _SHARED_OPAQUE_POINTS, _SHARED_FLOATS = 2**18, 2**15, 2**23
 _FEWEST_DIFFERING = 256  # points from which regions can be fitted
 _MOST_LISTED_LEAVES = 16  # the cells of larger trees have rules too long to read
@@ -105,12 +98,11 @@ def report(
     (1 (exact, method='exact'), 2.0, array([2]), False)
     """
     top = whole_number(top, "top")
-    max_distance = _checked_limit(max_distance, "max_distance")
-    max_difference = _checked_limit(max_difference, "max_difference")
-    if budget is not None and not finite_number(budget, "budget") > 0:
-        raise InputError(f"budget must be positive, not {budget}")
+    max_distance = optional_limit(max_distance, "max_distance")
+    max_difference = optional_limit(max_difference, "max_difference")
+    budget = optional_positive(budget, "budget")
     own = None if isinstance(measure, str) else measure
-    kind = one_of(measure, "measure", _MEASURES) if isinstance(measure, str) else "near-data"
+    kind = one_of(measure, "measure", NAMED_MEASURES) if isinstance(measure, str) else "near-data"
     with (
         _collected_warnings() as warned,
         reporting(progress, "report") as tick,
@@ -119,7 +111,7 @@ def report(
         pair = prepared([a, b], X, names, classes, allow_pickle, check)
         options.tick(0.15)
         if own is None:
-            options = options._replace(measure=_MEASURES[kind](pair.table))
+            options = options._replace(measure=NAMED_MEASURES[kind](pair.table))
         batch, drawn = _shared_predictions(pair, options)
         figures = _figures(pair, drawn, options.for_part(0.25, 0.3))
         later = options._replace(method="auto", samples=None, rtol=None).for_part(0.3, 0.75)
@@ -141,12 +133,6 @@ def report(
     gates = [] if max_distance is None else [distance_gate(figures.distance, max_distance)]
     gates += [] if max_difference is None else [difference_gate(largest, max_difference)]
     return Report(pair, figures, regions, features, largest, rows, gates, [*pair.notes, *warned])
-
-
-def _checked_limit(limit: float | None, name: str) -> float | None:
-    if limit is not None and (limit := finite_number(limit, name)) < 0:
-        raise InputError(f"{name} must be at least 0, not {limit}")
-    return limit
 
 
 @contextmanager

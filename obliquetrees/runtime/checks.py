@@ -64,6 +64,18 @@ def finite_number(value: Any, name: str) -> float:
     return float(finite_array(value, name, ndim=(0,)))
 
 
+def optional_positive(value: Any, name: str) -> float | None:
+    if value is not None and not (value := finite_number(value, name)) > 0:
+        raise InputError(f"{name} must be positive, not {value}")
+    return value
+
+
+def optional_limit(value: Any, name: str) -> float | None:
+    if value is not None and (value := finite_number(value, name)) < 0:
+        raise InputError(f"{name} must be at least 0, not {value}")
+    return value
+
+
 def whole_number(value: Any, name: str, least: int = 0) -> int:
     """An integer. A float such as 1e6 counts."""
     whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
@@ -109,8 +121,7 @@ def checked_sampling(
     samples: Any, rtol: Any, seed: Any, fewest: int = 2
 ) -> tuple[int | None, float | None, int]:
     """The three options of sampling. A generator or None as the seed gives a fresh number."""
-    if rtol is not None and not (rtol := finite_number(rtol, "rtol")) > 0:
-        raise InputError(f"rtol must be positive, not {rtol}")
+    rtol = optional_positive(rtol, "rtol")
     if seed is None or isinstance(seed, np.random.Generator):
         seed = int(np.random.default_rng(seed).integers(2**63))
     count = None if samples is None else whole_number(samples, "samples", least=fewest)

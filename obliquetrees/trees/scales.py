@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from obliquetrees.trees.alignment import aligned
 from obliquetrees.trees.model import Model
 from obliquetrees.trees.outputs import NOUNS
 
@@ -15,11 +14,6 @@ _MEASURES = {
     "empirical": "on the given rows (the empirical measure)",
     "near-data": "near the data (the near-data measure)",
 }
-
-
-def on_prediction_scale(models: Sequence[Model]) -> list[Model]:
-    """The models after their links, on one domain and with the same outputs."""
-    return aligned([model.response() for model in models])
 
 
 def scale_words(scale: str, models: Sequence[Model] = ()) -> str:

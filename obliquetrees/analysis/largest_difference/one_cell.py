@@ -19,6 +19,7 @@ from obliquetrees.analysis.largest_difference.scores import Direction, rounded_u
 from obliquetrees.analysis.largest_difference.states import NONE, inner_values
 from obliquetrees.geometry.lp.feasibility import find_point
 from obliquetrees.geometry.lp.solvers import minimize
+from obliquetrees.geometry.lp.sparse_system import dense_normals
 from obliquetrees.trees.arrays import ZERO_BAND
 
 _WORK_PER_STEP, _WORK_PER_TERM, _WORK_PER_PROGRAM = 300_000, 6_000, 4_000_000
@@ -114,12 +115,7 @@ def _polytope(cells: Cells) -> _Polytope:
         none = np.zeros(0, int)
         return _Polytope(box, none, np.zeros((0, 0)), np.zeros(0), none > 0, point, is_missing)
     rows = program.rows[: cells.scratch.counts[0]["rows"]]
-    counts = rows["end"] - rows["first"]
-    owners = np.repeat(np.arange(len(rows)), counts)
-    terms = np.arange(len(owners)) + (rows["end"] - counts.cumsum())[owners]
-    used, columns = np.unique(space.features[terms], return_inverse=True)
-    normals = np.zeros((len(rows), len(used)))
-    normals[owners, columns] = rows["sign"][owners] * space.weights[terms]
+    used, normals = dense_normals(rows, space.features, space.weights)
     box[used], point[used] = program.box[used], program.point[used]
     return _Polytope(
         box, used, normals, rows["limit"].copy(), rows["strict"].copy(), point, is_missing

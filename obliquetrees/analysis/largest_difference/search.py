@@ -18,8 +18,13 @@ from obliquetrees.analysis.largest_difference.opaque import search_opaque
 from obliquetrees.analysis.largest_difference.result import MaxDifference
 from obliquetrees.analysis.largest_difference.scores import Scores
 from obliquetrees.analysis.largest_difference.two_trees import search_two_trees
-from obliquetrees.errors import DomainError, InputError
-from obliquetrees.runtime.checks import checked_sampling, finite_number, instance_of
+from obliquetrees.errors import DomainError
+from obliquetrees.runtime.checks import (
+    checked_sampling,
+    instance_of,
+    optional_limit,
+    optional_positive,
+)
 from obliquetrees.runtime.progress import Progress, reporting
 from obliquetrees.statistics.options import Seed
 from obliquetrees.trees.alignment import aligned, check_model
@@ -82,10 +87,7 @@ def max_difference(
     check_model(a, "a")
     check_model(b, "b")
     instance_of(missing, "missing", bool)
-    if budget is not None and not (budget := finite_number(budget, "budget")) > 0:
-        raise InputError(f"budget must be positive, not {budget}")
-    if threshold is not None and (threshold := finite_number(threshold, "threshold")) < 0:
-        raise InputError(f"threshold must be at least 0, not {threshold}")
+    budget, threshold = optional_positive(budget, "budget"), optional_limit(threshold, "threshold")
     rng = np.random.default_rng(checked_sampling(None, None, seed)[2])
     with reporting(progress, "largest difference") as report:
         a, b = aligned([a, b])

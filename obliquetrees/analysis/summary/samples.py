@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from obliquetrees.statistics.montecarlo.evaluation import unseen_error
 from obliquetrees.statistics.montecarlo.points import Span
 from obliquetrees.statistics.results import Result
 from obliquetrees.trees.evaluation import Batch, reached_leaves
@@ -115,7 +116,7 @@ class RegionTotals:
         values = np.stack([firsts, firsts - gaps], axis=1)
         variances = np.stack(centred_squares, axis=1) - (values - self._centres[..., 0]) ** 2
         counts = np.maximum(masses - 1, 1)[:, None, None]
-        unseen = np.minimum(1.5 / counts, 0.5) * self._ranges
+        unseen = unseen_error(counts, self._ranges)
         lengths = np.linalg.norm(gaps, axis=1)
         carried = masses * lengths**2
         # A point moves a region's carried sum by 2 m . gap - m . m, where m is the mean gap.

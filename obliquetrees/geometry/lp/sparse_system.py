@@ -79,3 +79,16 @@ def intervals(
         np.nextafter(table[0], np.inf, out=table[2], where=lower_open)
         np.nextafter(table[1], -np.inf, out=table[3], where=upper_open)
     return table.T.copy().view(INTERVAL)[:, 0]
+
+
+def dense_normals(
+    rows: np.ndarray, features: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The features that an array of `ROW` uses, and its normals on those alone."""
+    counts = rows["end"] - rows["first"]
+    owners = np.repeat(np.arange(len(rows)), counts)
+    terms = np.arange(len(owners)) + (rows["end"] - counts.cumsum())[owners]
+    used, columns = np.unique(features[terms], return_inverse=True)
+    normals = np.zeros((len(rows), len(used)))
+    normals[owners, columns] = rows["sign"][owners] * weights[terms]
+    return used, normals

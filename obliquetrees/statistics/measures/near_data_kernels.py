@@ -30,7 +30,7 @@ MISSING = np.float32(-2 * LARGEST_SCORE)
 FEATURES_AT_ONCE = 4
 
 _KNOTS_PER_UNIT = (KNOTS - 1) / (2 * LARGEST_SCORE)
-_ONE, _ZERO = np.float32(1), np.float32(0)
+_ONE = np.float32(1)
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 _CACHE_LINE = 16  # scores
 _TILE = 64  # points whose scores stay in the cache

@@ -23,9 +23,9 @@ _TAIL = 3  # takes a normal score from a batch's 4 standard deviations to 7
 _FOR_A_MEAN = 128  # points: so few need no layout as bitsets
 
 
-def unseen_error(count: float, spread: np.ndarray | float) -> np.ndarray:
+def unseen_error(count: np.ndarray | float, spread: np.ndarray | float) -> np.ndarray:
     """The least standard error of an average of `count` terms whose range has this width."""
-    return np.multiply(min(1.5 / count, 0.5), spread)
+    return np.multiply(np.minimum(1.5 / count, 0.5), spread)
 
 
 class Evaluator:

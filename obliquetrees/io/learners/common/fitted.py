@@ -167,11 +167,6 @@ def scores(width: int, kind: str = "value", classes: Iterable[Any] | None = None
     )
 
 
-def binary_scores(width: int) -> Outputs:
-    """The raw scores of `width` yes-or-no targets. Labels 0 and 1 fit only a single one."""
-    return scores(1, classes=[0, 1]) if width == 1 else scores(width, "raw")
-
-
 def refusal(model: Any, cause: str) -> UnsupportedModelError:
     """`model` is the model, or its name."""
     name = model if isinstance(model, str) else type(model).__name__
